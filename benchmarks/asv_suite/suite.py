@@ -1,0 +1,57 @@
+"""Time and peak memory across commits. Each `setup` makes a first call, to compile."""
+
+import leafseq
+
+from .synthetic import KINDS, QUICK, field
+
+SWEEP = ["none", "icc", "icc+tgc"]
+
+
+def grid(*axes):
+    return [axis[:1] for axis in axes] if QUICK else list(axes)
+
+
+class _Call:
+    timeout = 300
+
+    def setup(self, kind, size, *options):
+        self.field = field(kind, (size, size))
+        self.call(field(kind, (15, 15)), *options)
+
+    def time_call(self, kind, size, *options):
+        self.call(self.field, *options)
+
+    def peakmem_call(self, kind, size, *options):
+        self.call(self.field, *options)
+
+
+class DeliveryTime(_Call):
+    param_names = ("kind", "size", "constraint", "delta")
+    params = grid(KINDS, [15, 40, 400, 4000], SWEEP, [0, 2])
+
+    def call(self, fluence, constraint, delta):
+        leafseq.delivery_time(fluence, constraint=constraint, delta=delta)
+
+
+class Segment(_Call):
+    param_names = ("kind", "size", "constraint", "method")
+    params = grid(KINDS, [15, 40, 400], SWEEP, ["sweep"])
+
+    def call(self, fluence, constraint, method):
+        leafseq.segment(fluence, constraint=constraint, method=method)
+
+
+class Compile:
+    """A new process with an empty cache, up to its first answer."""
+
+    param_names = ("function",)
+    params = grid(["delivery_time", "segment"])
+    timeout = 300
+    repeat = 1
+
+    def timeraw_first_answer(self, function):
+        setup = (
+            "import os, tempfile; cache = tempfile.TemporaryDirectory();"
+            "os.environ['NUMBA_CACHE_DIR'] = cache.name; import leafseq"
+        )
+        return f"leafseq.{function}([[1, 3, 2], [2, 0, 4]])", setup

@@ -1,0 +1,106 @@
+"""The one table of comparisons, which drives both the report and the pytest-benchmark suite."""
+
+import atexit
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import leafseq
+
+from . import peers
+from .asv_suite.synthetic import QUICK, field
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+SWEEP = ["none", "icc", "icc+tgc"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`build` returns two calls: leafseq's and the other side's.
+
+    Against a rival (`faster`) the figure is its time over ours; against a limit, the inverse.
+    """
+
+    task: str
+    against: str
+    faster: bool
+    target: float | None
+    build: Callable
+    same_answer: bool
+
+
+def real_fields(folder="clinical"):
+    paths = sorted((DATA / folder).glob("*.csv"))
+    if not paths:
+        raise peers.UnavailableError("needs the real fields in ../shared/data")
+    return [np.loadtxt(path, np.int32, delimiter=",") for path in paths[: 2 if QUICK else None]]
+
+
+def square(size, top=20):
+    return field("uniform", (size, size), top)
+
+
+def against_numpy():
+    a = square(40)
+    return lambda: leafseq.delivery_time(a), lambda: peers.numpy_time(a)
+
+
+def against_reading():
+    a = square(1000)
+    return lambda: leafseq.delivery_time(a), a.max
+
+
+def growth(constraint):
+    sizes = (126, 40) if QUICK else (1265, 400)
+    return [partial(leafseq.delivery_time, square(n), constraint=constraint) for n in sizes]
+
+
+def against_siochi(constraint, method):
+    fields = real_fields()
+
+    def ours():
+        return [
+            leafseq.segment(a, constraint=constraint, method=method).delivery_time for a in fields
+        ]
+
+    return ours, peers.portpy_siochi(fields)
+
+
+def start_up():
+    folder = tempfile.TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    field = "numpy.ones((9, 9), 'i4')"
+    trivial = "@numba.njit(cache=True)\ndef f(a): return a[0, 0]"
+    scripts = {
+        "ours.py": f"import numpy, leafseq\nleafseq.delivery_time({field})",
+        "bare.py": f"import numpy, numba\n{trivial}\nf({field})",
+    }
+    for name, code in scripts.items():
+        Path(folder.name, name).write_text(code)
+    run = partial(subprocess.check_call, cwd=folder.name)
+    return [partial(run, [sys.executable, name]) for name in scripts]
+
+
+def rival(task, against, target, build, *args, same_answer=True):
+    return Comparison(task, against, True, target, partial(build, *args), same_answer)
+
+
+def limit(task, against, target, build, *args):
+    return Comparison(task, against, False, target, partial(build, *args), False)
+
+
+COMPARISONS = [
+    rival("`delivery_time`, 40 x 40", "the NumPy expression", 15, against_numpy),
+    limit("`delivery_time`, 1000 x 1000", "`a.max()`", 1.5, against_reading),
+    *(limit(f"`delivery_time`, {c}, 1265 x 1265", "400 x 400", 15, growth, c) for c in SWEEP),
+    limit("new process, warm cache", "a trivial Numba function", 1.5, start_up),
+    rival(
+        "sweep, icc+tgc, clinical maps", "PortPy's Siochi", 300, against_siochi, "icc+tgc", "sweep"
+    ),
+]

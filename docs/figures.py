@@ -1,0 +1,36 @@
+"""Redraw the pictures in the docs: ``python docs/figures.py``."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import leafseq
+
+HERE = Path(__file__).parent
+
+
+def concepts():
+    result = leafseq.segment([[1, 3, 3, 0], [0, 2, 4, 1], [0, 2, 2, 1]], constraint="icc")
+    figure = Figure(figsize=(2.1 * (len(result) + 1), 2.1), layout="constrained")
+    first, *panels = figure.subplots(1, len(result) + 1)
+    m, n = result.matrix.shape
+    first.imshow(
+        result.matrix, cmap="Oranges", vmax=6, origin="lower", extent=(0, n, -0.5, m - 0.5)
+    )
+    first.set(title="field", ylabel="row (leaf pair)")
+    for (i, j), value in np.ndenumerate(result.matrix):
+        first.text(j + 0.5, i, value, ha="center", va="center")
+    for k, axes in enumerate(panels):
+        style = {"height": 1, "color": "slategray", "edgecolor": "white"}
+        axes.barh(range(m), result.left[k] + 1, left=-1, **style)
+        axes.barh(range(m), n + 1, left=result.right[k], **style)
+        axes.set(title=f"{'+' if k else '='} {result.weights[k]} x", facecolor="moccasin")
+    for axes in figure.axes:
+        axes.set(xlim=(-0.4, n + 0.4), ylim=(-0.5, m - 0.5), aspect=1, xlabel="leaf position")
+        axes.set(xticks=range(n + 1), yticks=range(m))
+    figure.savefig(HERE / "concepts.png", dpi=90)
+
+
+if __name__ == "__main__":
+    concepts()

@@ -1,0 +1,10 @@
+"""leafseq's Numba kernels: contiguous arrays in, arrays and numbers out.
+
+The names exported here are public and can be called from ``@njit`` code. The submodules serve the
+`leafseq` package and may change.
+"""
+
+from .longest_path import delivery_time
+from .rules import ICC, ICC_TGC, INVALID, NONE
+
+__all__ = ["ICC", "ICC_TGC", "INVALID", "NONE", "delivery_time"]

@@ -1,0 +1,79 @@
+"""One column of the longest-path relaxation (Theorems 8 and 9, extended to TGC).
+
+Idea: leaves sweep left to right, and bixel (i, j) is lit from `opens` to `closes`. Every rule
+bounds a difference of two such times, so the earliest are longest paths. No rule points leftwards,
+and within a column one pass down and one up settle all paths (docs/algorithms.md).
+Invariant: after a call, `opens` and `closes` hold the earliest times of that column.
+Cost: O(m) a column, whatever the tolerance.
+
+The column's entries lie `stride` apart from flat index `at` of `data`. Values are vectors of the
+type of `zero`, with one field in each lane; `opens` and `closes` have a row per leaf pair.
+"""
+
+from .jit import Array, kernel
+from .lanes import Vector, larger, load, select, store
+from .rules import ICC, ICC_TGC, NONE
+
+
+@kernel
+def advance_exact(
+    data: Array, at: int, stride: int, rule: int, opens: Array, closes: Array, zero: Vector
+) -> None:
+    """Advance without tolerance, under ICC or ICC_TGC: one time per bixel then fixes the other."""
+    m, width = opens.shape
+    start = beside = zero
+    for i in range(m):
+        entry = load(data, at + i * stride, zero)
+        earliest = larger(load(opens, i * width, zero), load(closes, i * width, zero) - entry)
+        if rule == ICC:
+            start = larger(earliest, start - entry)
+        else:
+            start = larger(earliest, start - larger(entry - beside, zero))
+            beside = entry
+        store(opens, i * width, start)
+    start = beside = zero
+    for i in range(m - 1, -1, -1):
+        entry = load(data, at + i * stride, zero)
+        if rule == ICC:
+            start = larger(load(opens, i * width, zero), start - entry)
+        else:
+            start = larger(load(opens, i * width, zero), start - larger(entry - beside, zero))
+            beside = entry
+        store(opens, i * width, start)
+        store(closes, i * width, start + entry)
+
+
+@kernel
+def advance(
+    data: Array,
+    slack: Array,
+    at: int,
+    stride: int,
+    rule: int,
+    opens: Array,
+    closes: Array,
+    zero: Vector,
+) -> None:
+    """Advance within a tolerance. `slack` is laid out as `data`, or is a single vector."""
+    m, width = opens.shape
+    varies = slack.size > width
+    passes = 1 if rule == NONE else 2
+    if rule == ICC_TGC and varies:
+        passes = 4  # A neighbour's tighter tolerance can make a path turn back twice.
+    for turn in range(passes):
+        start = end = beside = zero
+        for step in range(m):
+            i = m - 1 - step if turn % 2 else step
+            entry = load(data, at + i * stride, zero)
+            delta = load(slack, (at + i * stride) * varies, zero)
+            first, last = load(opens, i * width, zero), load(closes, i * width, zero)
+            if rule == ICC:
+                last = larger(last, start)
+            elif rule == ICC_TGC:
+                first = larger(first, select(entry <= beside, start, zero))
+                last = larger(last, select(beside <= entry, end, zero))
+            start = larger(first, last - (entry + delta))
+            end = larger(last, first + larger(entry - delta, zero))
+            beside = entry
+            store(opens, i * width, start)
+            store(closes, i * width, end)

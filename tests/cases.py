@@ -1,0 +1,51 @@
+"""Fields for the tests: fixed examples, Hypothesis strategies and data with known optima."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+SWEEP = ["none", "icc", "icc+tgc"]
+TOP = 2**31 - 1
+FIVE_WAY = [[2, 3, 3, 5], [1, 0, 4, 0], [3, 0, 2, 0]]
+
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real fields in ../shared are absent")
+seeds = st.integers(0, 2**32 - 1)
+
+
+def table(name):
+    with open(DATA / name, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def real_field(name):
+    return np.loadtxt(DATA / f"{name}.csv", delimiter=",", dtype=int)
+
+
+def uniform(shape, top, seed=0):
+    return np.random.default_rng(seed).integers(0, top + 1, shape)
+
+
+@st.composite
+def fields(draw, rows=6, columns=8, tops=(1, 3, 9, 30)):
+    """Dense, holed or plateau-rich fields. A seed fills them, since Hypothesis favours zeros."""
+    rng = np.random.default_rng(draw(seeds))
+    shape = rng.integers(1, [rows + 1, columns + 1], (2, 2)).max(axis=0)
+    field = rng.integers(0, draw(st.sampled_from(tops)) + 1, shape)
+    style = draw(st.sampled_from(["dense", "holes", "plateaus"]))
+    if style == "holes":
+        field *= rng.random(shape) < 0.6
+    if style == "plateaus":
+        field = field[:, np.sort(rng.integers(0, shape[1], shape[1]))]
+    return field
+
+
+@st.composite
+def fields_with_delta(draw, **sizes):
+    field = draw(fields(**sizes))
+    most = draw(st.sampled_from([0, 1, 2, 4, 1 + int(field.max()) // 3]))
+    return field, uniform(field.shape, most, draw(seeds)) if draw(st.booleans()) else most

@@ -1,0 +1,46 @@
+"""Run the examples in the README and the docs."""
+
+import doctest
+import re
+import shlex
+import shutil
+
+import pytest
+
+from cases import ROOT
+from leafseq.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def pages_with(language):
+    found = {
+        p.name: re.findall(rf"```{language}\n(.*?)```", p.read_text("utf-8"), re.S) for p in PAGES
+    }
+    return [pytest.param(blocks, id=name) for name, blocks in found.items() if blocks]
+
+
+pytestmark = pytest.mark.compiled
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("blocks", pages_with("pycon"))
+def test_python_examples(blocks):
+    test = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, "page", None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+@pytest.mark.parametrize("blocks", pages_with("console"))
+def test_command_examples(blocks, capsys):
+    for example in "".join(blocks).split("$ ")[1:]:
+        command, _, expected = example.partition("\n")
+        assert main(shlex.split(command)[1:]) == 0
+        printed = capsys.readouterr().out
+        assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), printed
