@@ -72,6 +72,38 @@ def against_siochi(constraint, method):
     return ours, peers.portpy_siochi(fields)
 
 
+def uniform_field():
+    return [square(40)]
+
+
+def endometrium():
+    path = DATA / "plans" / "endometrium_9beam_5mm.npz"
+    if not path.is_file():
+        raise peers.UnavailableError("needs the real fields in ../shared/data")
+    with np.load(path) as plan:
+        beams = plan.files[: 1 if QUICK else None]
+        return [leafseq.quantize(plan[beam], 20)[0].astype(np.int32) for beam in beams]
+
+
+def least_change(fields, constraint, delta=2):
+    options = {"constraint": constraint, "delta": delta}
+    return lambda: [leafseq.approximate(a, **options).total_change for a in fields]
+
+
+def against_solver(source, constraint, peer):
+    fields = source()
+    return least_change(fields, constraint), peer(fields, 2)
+
+
+def large_entries(constraint, low):
+    large = square(40, 10**6 - low) + low
+    return least_change([large], constraint, 10**4), least_change([square(40)], constraint)
+
+
+def flow_growth(size):
+    return [least_change([square(n // 8 if QUICK else n)], "icc") for n in (size, size // 2)]
+
+
 def start_up():
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
@@ -102,5 +134,22 @@ COMPARISONS = [
     limit("new process, warm cache", "a trivial Numba function", 1.5, start_up),
     rival(
         "sweep, icc+tgc, clinical maps", "PortPy's Siochi", 300, against_siochi, "icc+tgc", "sweep"
+    ),
+    *(
+        rival(f"`approximate`, {c}, δ = 2, {name}", solver, target, against_solver, source, c, peer)
+        for c, solver, target, peer in [
+            ("none", "HiGHS", 1000, peers.highs_change),
+            ("icc", "OR-Tools", 10, peers.ortools_change),
+        ]
+        for name, source in [("40 x 40", uniform_field), ("endometrium plan", endometrium)]
+    ),
+    *(
+        limit(f"`approximate`, {c}, δ = 10⁴, {low}..10⁶", "δ = 2, 0..20", 30, large_entries, c, low)
+        for c in SWEEP
+        for low in (0, 900_000)
+    ),
+    *(
+        limit(f"`approximate`, icc, δ = 2, {n} x {n}", f"{n // 2} x {n // 2}", None, flow_growth, n)
+        for n in (200, 400)
     ),
 ]

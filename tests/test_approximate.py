@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases import FIVE_WAY, SWEEP, fields_with_delta, uniform
-from leafseq import InputError, approximate, delivery_time
+from cases import FIVE_WAY, SWEEP, TOP, fields, fields_with_delta, seeds, uniform
+from leafseq import InputError, approximate, delivery_time, segment, tradeoff
 from reference import TimingLP
 
-METHODS = [("none", "dp")]
+METHODS = [("none", "dp"), ("none", "peaks"), *((c, "flow") for c in SWEEP)]
 
 
 def check(result, field, delta, constraint):
@@ -46,5 +46,52 @@ def test_a_budget_below_the_minimum_states_it():
 
 
 def test_dp_refuses_a_huge_table():
-    with pytest.raises(InputError, match="GiB"):
+    with pytest.raises(InputError, match=r"GiB.*peaks"):
         approximate(uniform((4, 40), 10**6), delta=10**4, method="dp")
+
+
+@given(fields_with_delta(rows=4, tops=(3, 9)), st.sampled_from(SWEEP))
+def test_tradeoff_agrees_with_the_lp_at_every_time(case, constraint):
+    field, delta = case
+    curve = tradeoff(field, delta=delta, constraint=constraint)
+    program = TimingLP(field, delta, constraint)
+    exact = delivery_time(field, constraint=constraint)
+    assert curve.times.tolist() == list(range(round(program.least_time()), exact + 1))
+    assert curve.changes.tolist() == [program.least_change(time) for time in curve.times]
+
+
+@given(fields(rows=2, columns=120, tops=(4, 30, 1000)), seeds, st.booleans())
+def test_peaks_and_flow_agree_on_long_rows_with_wide_tolerances(field, seed, varies):
+    top = int(field.max())
+    delta = uniform(field.shape, top, seed) + top // 4 if varies else top
+    for time in tradeoff(field, delta=delta).times[:: max(1, top)]:
+        changes = {
+            approximate(field, delta=delta, max_time=time, method=method).total_change
+            for method in ("peaks", "flow")
+        }
+        assert len(changes) == 1
+
+
+@pytest.mark.parametrize("constraint", SWEEP)
+def test_scaling_field_and_tolerance_scales_the_answer(constraint):
+    field, factor = uniform((9, 12), 20), 10**8
+    small = approximate(field, delta=2, constraint=constraint)
+    large = approximate(field * factor, delta=2 * factor, constraint=constraint)
+    assert large.delivery_time == small.delivery_time * factor
+    assert large.total_change == small.total_change * factor
+
+
+@given(fields_with_delta(), st.sampled_from(SWEEP))
+def test_segment_delivers_the_approximation(case, constraint):
+    options = {"delta": case[1], "constraint": constraint}
+    assert (segment(case[0], **options).matrix == approximate(case[0], **options).matrix).all()
+
+
+def test_row_methods_refuse_a_constraint():
+    with pytest.raises(InputError, match="needs constraint='none'"):
+        approximate(FIVE_WAY, delta=1, constraint="icc", method="peaks")
+
+
+def test_a_curve_too_long_to_hold_is_refused():
+    with pytest.raises(InputError, match="GiB"):
+        tradeoff([TOP, 0, TOP], delta=TOP)

@@ -19,5 +19,4 @@ def test_times_and_changes(constraint):
         assert (
             result.delivery_time == delivery_time(field, **options) == int(row["delivery_time"])
         ), row
-        if constraint == "none":
-            assert result.total_change == int(row["total_change"]), row
+        assert result.total_change == int(row["total_change"]), row

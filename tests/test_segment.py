@@ -31,8 +31,6 @@ EDGES = {
 @given(fields_with_delta(tops=(1, 4, 20, TOP)), st.sampled_from(SWEEP), st.sampled_from(METHODS))
 def test_segments_are_legal_and_take_the_least_time(case, constraint, method):
     field, delta = case
-    if field.max() > 20:
-        delta = 0
     result = segment(field, constraint=constraint, delta=delta, method=method)
     verify(result, field, constraint=constraint, delta=delta)
     assert result.optimal

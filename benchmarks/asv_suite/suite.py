@@ -33,6 +33,14 @@ class DeliveryTime(_Call):
         leafseq.delivery_time(fluence, constraint=constraint, delta=delta)
 
 
+class Approximate(_Call):
+    param_names = ("kind", "size", "constraint")
+    params = grid(KINDS, [15, 40, 400], SWEEP)
+
+    def call(self, fluence, constraint):
+        leafseq.approximate(fluence, constraint=constraint, delta=2)
+
+
 class Segment(_Call):
     param_names = ("kind", "size", "constraint", "method")
     params = grid(KINDS, [15, 40, 400], SWEEP, ["sweep"])

@@ -30,6 +30,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def helper(function: Function) -> Function:
+    """Compile a step of a kernel. It may not allocate, so it need not count references."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True)(function))
+
+
 def inline(function: Function) -> Function:
     """Paste a small helper into its callers, sparing them a call and its reference counts."""
     return cast(Function, numba.njit(inline="always")(function))

@@ -3,11 +3,11 @@
 Research software, not a medical device.
 """
 
-from ._approximate import approximate
+from ._approximate import approximate, tradeoff
 from ._checks import Constraint
 from ._errors import InputError, LeafseqError, VerificationError
 from ._quantize import quantize
-from ._results import Approximation, MinMaxSequence, Segmentation
+from ._results import Approximation, MinMaxSequence, Segmentation, Tradeoff
 from ._rows import complexity, min_max_sequence
 from ._segment import segment
 from ._time import delivery_time
@@ -21,6 +21,7 @@ __all__ = [
     "LeafseqError",
     "MinMaxSequence",
     "Segmentation",
+    "Tradeoff",
     "VerificationError",
     "__version__",
     "approximate",
@@ -29,5 +30,6 @@ __all__ = [
     "min_max_sequence",
     "quantize",
     "segment",
+    "tradeoff",
     "verify",
 ]

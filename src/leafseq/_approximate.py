@@ -1,18 +1,16 @@
 """The field to deliver when a tolerance is allowed."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.dp import dp_row, table_shape
 from leafseq_kernels.jit import Ints
 from leafseq_kernels.longest_path import path_time, timing
 
 from . import _checks
 from ._checks import EXACT, RULES, Constraint
 from ._errors import InputError
-from ._results import Approximation
+from ._least_change import Method, closest
+from ._results import Approximation, Tradeoff
 
 
 def approximate(
@@ -22,31 +20,88 @@ def approximate(
     constraint: Constraint = "none",
     max_time: int | None = None,
     least_change: bool = True,
-    method: Literal["auto", "dp"] = "auto",
+    method: Method = "auto",
 ) -> Approximation:
-    """Return the field within `delta` that takes the least time and then changes the least."""
+    """Return the field within `delta` that takes the least time and then changes the least.
+
+    Parameters
+    ----------
+    fluence : (n,) or (m, n) array_like
+        Nonnegative whole numbers.
+    delta : int or array_like
+        How far each bixel may move. ``2 * (fluence > 0)`` keeps unlit bixels dark.
+    constraint : {"none", "icc", "icc+tgc"}
+    max_time : int, optional
+        Return the least change within this time, which must not be below the minimum.
+    least_change : bool
+        If false, return any field of least time, which is quicker.
+    method : {"auto", "peaks", "dp", "flow"}
+        All give the same time and change. "peaks" and "dp" take no constraint; "auto" is "peaks"
+        without one and "flow" with one.
+
+    Examples
+    --------
+    >>> approximate([6, 1, 6], delta=1).matrix
+    array([[5, 2, 5]])
+    >>> approximate([6, 1, 6], delta=1, max_time=10).total_change
+    1
+    """
     _checks.choice("constraint", constraint, _checks.CONSTRAINTS)
-    _checks.choice("method", method, ("auto", "dp"))
+    _checks.choice("method", method, ("auto", "peaks", "dp", "flow"))
     _checks.flag("least_change", least_change)
+    if method in ("peaks", "dp") and constraint != "none":
+        raise InputError(f"method={method!r} needs constraint='none'; use method='auto'")
     field = _checks.whole_field(fluence)
     tolerance = _checks.whole_tolerance(delta, field.shape)
-    rule = RULES[constraint]
-    opens, closes = timing(field, tolerance, rule)
-    time = int(closes[:, -1].max())
+    return within(field, tolerance, RULES[constraint], max_time, least_change, method)
+
+
+def within(
+    field: Ints,
+    delta: Ints,
+    rule: int,
+    max_time: int | None = None,
+    least_change: bool = True,
+    method: Method = "auto",
+) -> Approximation:
+    """`approximate` for checked input and a sweep rule."""
+    time = int(path_time(field, delta, rule))
     budget = _checks.time_budget(max_time, time)
-    if not least_change:
-        matrix = closes - opens
-    elif constraint != "none":
-        raise InputError("the least change needs constraint='none'; pass least_change=False")
+    if least_change:
+        if budget > time:
+            time = min(budget, int(path_time(field, EXACT, rule)))
+        matrix = closest(field, delta, rule, time, method)
     else:
-        time = min(budget, int(path_time(field, EXACT, rule)))
-        matrix = _by_dp(field, tolerance, time)
+        opens, closes = timing(field, delta, rule)
+        matrix = closes - opens
     return Approximation(matrix, time, int(np.abs(matrix - field).sum()), True)
 
 
-def _by_dp(field: Ints, delta: Ints, budget: int) -> Ints:
-    rows = list(zip(field, np.maximum(field - delta, 0), field + delta, strict=True))
-    states = max(int(v) * int(e) for v, e in (table_shape(*row, budget) for row in rows))
-    size = 8 * (field.shape[1] + 2) * states
-    _checks.room_for(size, "the table of method='dp'", "use a smaller delta")
-    return np.array([dp_row(*row, budget) for row in rows])
+def tradeoff(fluence: ArrayLike, *, delta: ArrayLike, constraint: Constraint = "none") -> Tradeoff:
+    """Return the least change at each whole time, from the minimum up to the exact field's.
+
+    Parameters
+    ----------
+    fluence : (n,) or (m, n) array_like
+        Nonnegative whole numbers.
+    delta : int or array_like
+    constraint : {"none", "icc", "icc+tgc"}
+
+    Examples
+    --------
+    >>> curve = tradeoff([6, 6, 1, 6], delta=1)
+    >>> curve.times, curve.changes
+    (array([ 8,  9, 10, 11]), array([4, 2, 1, 0]))
+    """
+    _checks.choice("constraint", constraint, RULES)
+    field = _checks.whole_field(fluence)
+    tolerance = _checks.whole_tolerance(delta, field.shape)
+    rule = RULES[constraint]
+    least, exact = path_time(field, tolerance, rule), path_time(field, EXACT, rule)
+    _checks.room_for(
+        24 * (exact - least), "the curve", "use approximate with max_time, or quantize"
+    )
+    bends = np.zeros(exact - least + 1, np.int64)
+    closest(field, tolerance, rule, least, "auto", bends)
+    prices = bends.cumsum(out=bends)
+    return Tradeoff(np.arange(least, exact + 1), prices[::-1].cumsum()[::-1].copy())

@@ -134,3 +134,22 @@ class MinMaxSequence(_Result):
             f"MinMaxSequence({len(self.lower)} columns, {len(self.maxima)} maxima, "
             f"delivery_time={self.delivery_time})"
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tradeoff(_Result):
+    """The least total change at each whole delivery time.
+
+    Attributes
+    ----------
+    times : int64 array
+        Ascending, from the minimum to the time of the exact field.
+    changes : int64 array
+        Falling and convex, down to 0.
+    """
+
+    times: Ints
+    changes: Ints
+
+    def __repr__(self) -> str:
+        return f"Tradeoff(times {self.times[0]}..{self.times[-1]}, changes {self.changes[0]}..0)"

@@ -9,7 +9,7 @@ from leafseq_kernels.longest_path import timing
 from leafseq_kernels.sweep import breakpoints, sweep
 
 from . import _checks
-from ._approximate import approximate
+from ._approximate import within
 from ._checks import EXACT, RULES, Constraint
 from ._quantize import quantize
 from ._results import Segmentation
@@ -32,9 +32,7 @@ def segment(
     matrix = _checks.whole_field(fluence)
     tolerance = _checks.whole_tolerance(delta, matrix.shape)
     if tolerance is not EXACT:
-        found = approximate(
-            matrix, delta=delta, constraint=constraint, least_change=constraint == "none"
-        )
+        found = within(matrix, tolerance, RULES[constraint])
         matrix, change = found.matrix, found.total_change
     opens, closes = timing(matrix, EXACT, RULES[constraint])
     times = breakpoints(opens, closes)

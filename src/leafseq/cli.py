@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from . import InputError, LeafseqError, segment
+from . import InputError, LeafseqError, quantize, segment
 from ._checks import CONSTRAINTS
 
 
@@ -34,14 +34,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     command.add_argument("file", type=Path)
     command.add_argument("--constraint", choices=CONSTRAINTS, default="none")
     command.add_argument("--delta", type=int, default=0)
+    command.add_argument("--keep-zeros", action="store_true")
     command.add_argument("--levels", type=int)
     command.add_argument("--json", action="store_true")
     try:
         args = parser.parse_args(argv)
-        results = {
-            name: segment(field, constraint=args.constraint, delta=args.delta, levels=args.levels)
-            for name, field in _read(args.file).items()
-        }
+        results, lit = {}, 0
+        for name, field in _read(args.file).items():
+            dark = (field if args.levels is None else quantize(field, args.levels)[0]) == 0
+            delta = args.delta * ~dark if args.keep_zeros else args.delta
+            result = segment(field, constraint=args.constraint, delta=delta, levels=args.levels)
+            results[name] = result
+            lit += int((dark & (result.matrix > 0)).sum())
     except LeafseqError as error:
         print(f"leafseq: {error}", file=sys.stderr)
         return 2
@@ -60,4 +64,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     labels = ["{} {} x {}".format(name, *r.matrix.shape) for name, r in results.items()]
     for label, row in zip([*labels, "total"], [*rows, np.sum(rows, axis=0)], strict=True):
         print("{}: time {}, segments {}, change {}".format(label, *row))
+    if args.delta and not args.keep_zeros:
+        print(f"the tolerance lit {lit} unlit bixels; --keep-zeros keeps them dark")
     return 0

@@ -1,0 +1,178 @@
+"""Least total change under any sweep rule, as a minimum-cost circulation (Theorems 5 and 10).
+
+Idea: the nodes are the bixels' opening and closing times, and each rule x[v] <= x[u] + w is an arc
+u -> v. Start from the exact field and pull the end of the delivery earlier. Dijkstra's search finds
+the nodes that must follow it, and how far all can go before a chain of tight arcs reaches time 0.
+Flow sent along that chain frees one of its bixels to change, and raises the price of time by one.
+Invariant: no arc with spare capacity is violated, so the times are optimal for the current end.
+Cost: O(mn log mn) for each price, whatever the size of the entries; O(mn) memory.
+
+Node 2 * (i * n + j) opens bixel (i, j) and the next node closes it. Arcs are implicit: a node has
+one in each of four directions, whose cost is 0, and one across to the other node of its bixel.
+"""
+
+import numpy as np
+
+from .heap import pop, push
+from .jit import Array, Ints, helper, kernel
+from .rules import ICC, ICC_TGC
+
+BYTES_PER_BIXEL = 280
+
+_BACK, _ON, _UP, _DOWN, _ACROSS, _END = range(6)  # The opposite of a direction d < 4 is d ^ 1.
+_UNLIMITED = 2**30
+_FLOW, _LOW, _WANTED, _HIGH = range(4)  # Columns of `bixels`.
+
+
+@kernel
+def network(
+    field: Ints, delta: Ints, rule: int, opens: Ints, closes: Ints
+) -> tuple[Ints, Array, Ints]:
+    """Return the times, spare capacities and bixel table of the exact field, with no flow yet."""
+    m, n = field.shape
+    times = np.empty(2 * m * n, np.int64)
+    spare = np.zeros((2 * m * n, 4), np.int32)
+    bixels = np.zeros((m * n, 4), np.int64)
+    for i in range(m):
+        for j in range(n):
+            cell, value = i * n + j, field[i, j]
+            slack = delta[i, j] if delta.size > 1 else delta[0, 0]
+            bixels[cell, _LOW], bixels[cell, _HIGH] = max(0, value - slack), value + slack
+            bixels[cell, _WANTED] = value
+            times[2 * cell], times[2 * cell + 1] = opens[i, j], closes[i, j]
+            if j > 0:
+                spare[2 * cell, _BACK] = spare[2 * cell + 1, _BACK] = _UNLIMITED
+            for direction, k in ((_UP, i - 1), (_DOWN, i + 1)):
+                if 0 <= k < m:
+                    if rule == ICC or (rule == ICC_TGC and value >= field[k, j]):
+                        spare[2 * cell + 1, direction] = _UNLIMITED
+                    if rule == ICC_TGC and value <= field[k, j]:
+                        spare[2 * cell, direction] = _UNLIMITED
+    return times, spare, bixels
+
+
+@helper
+def _neighbour(node: int, direction: int, n: int, rule: int) -> int:
+    if direction == _ACROSS:
+        return node ^ 1
+    if direction < _UP:
+        return node + 4 * direction - 2
+    return (node + (4 * direction - 10) * n) ^ int(rule == ICC)
+
+
+@helper
+def _cost_across(bixels: Ints, node: int) -> int:
+    """Flow pushes a bixel's exposure off its wanted value, and more flow holds it at a limit."""
+    closing = node & 1
+    flow = bixels[node >> 1, _FLOW] + closing
+    exposure = bixels[node >> 1, _WANTED - int(flow > 1) + int(flow < 0)]
+    return int(exposure * (1 - 2 * closing))
+
+
+@helper
+def _search(
+    times: Ints,
+    spare: Array,
+    bixels: Ints,
+    n: int,
+    rule: int,
+    end: int,
+    reach: int,
+    slack: Ints,
+    came: Array,
+    queue: Array,
+    heap: Ints,
+) -> int:
+    """Find each node's slack to the end, and return how far the end can move, at most `reach`."""
+    for each in range(len(slack)):
+        slack[each] = reach
+    size = 0
+    for last in range(2 * n - 1, len(times), 2 * n):
+        if end - times[last] < reach:
+            slack[last], came[last] = end - times[last], _END
+            size = push(heap, size, slack[last], last)
+    while size and heap[0, 0] <= reach:
+        level, head, tail = heap[0, 0], 0, 0
+        while size and heap[0, 0] == level:
+            queue[tail] = heap[0, 1]
+            tail += int(slack[heap[0, 1]] == level)
+            size = pop(heap, size)
+        while head < tail:
+            node = np.uint32(queue[head])
+            head += 1
+            here = level + times[node]
+            reach = min(reach, here)
+            for direction in range(5):
+                if direction == _ACROSS or spare[node, direction] > 0:
+                    other = np.uint32(_neighbour(int(node), direction, n, rule))
+                    found = here - times[other]
+                    if direction == _ACROSS:
+                        found += _cost_across(bixels, int(node))
+                    if found < slack[other]:
+                        slack[other], came[other] = found, direction
+                        if found == level:
+                            queue[tail] = other
+                            tail += 1
+                        elif found <= reach:
+                            size = push(heap, size, found, int(other))
+    return reach
+
+
+@helper
+def _send(
+    times: Ints, spare: Array, bixels: Ints, n: int, rule: int, came: Array, start: int
+) -> bool:
+    """Send a unit from the end to `start` along the search tree, if that path is still tight."""
+    for commit in range(2):
+        node = start
+        while came[node] != _END:
+            direction = int(came[node])
+            source = _neighbour(node, direction ^ int(direction < _ACROSS), n, rule)
+            if direction == _ACROSS:
+                if times[node] != times[source] + _cost_across(bixels, source):
+                    return False
+                bixels[node >> 1, _FLOW] += commit * (2 * (source & 1) - 1)
+            else:
+                if spare[source, direction] == 0:
+                    return False
+                spare[source, direction] -= commit
+                spare[node, direction ^ 1] += commit
+            node = source
+    return True
+
+
+@kernel
+def shorten(
+    times: Ints,
+    spare: Array,
+    bixels: Ints,
+    n: int,
+    rule: int,
+    end: int,
+    price: int,
+    budget: int,
+    bends: Ints,
+    searches: int,
+) -> tuple[int, int]:
+    """Move the end towards a feasible budget for up to `searches` rounds; return end and price.
+
+    `bends` is as in `flatten_peaks`.
+    """
+    nodes = len(times)
+    slack, came = np.empty(nodes, np.int64), np.empty(nodes, np.uint8)
+    queue, heap = np.empty(nodes + 1, np.uint32), np.empty((5 * nodes, 2), np.int64)
+    for _ in range(searches):
+        step = _search(times, spare, bixels, n, rule, end, end - budget, slack, came, queue, heap)
+        for node in range(nodes):
+            times[node] -= max(0, step - slack[node])
+        end -= step
+        if len(bends):
+            bends[end - budget] += price
+            bends[end + step - budget] -= price
+        if end == budget:
+            break
+        for node in range(0, nodes, 2 * n):
+            if times[node] == 0 and slack[node] <= step:
+                while _send(times, spare, bixels, n, rule, came, node):
+                    price += 1
+    return end, price
