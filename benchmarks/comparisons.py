@@ -146,7 +146,7 @@ COMPARISONS = [
     *(
         limit(f"`approximate`, {c}, δ = 10⁴, {low}..10⁶", "δ = 2, 0..20", 30, large_entries, c, low)
         for c in SWEEP
-        for low in (0, 900_000)
+        for low in (0, 980_000)
     ),
     *(
         limit(f"`approximate`, icc, δ = 2, {n} x {n}", f"{n // 2} x {n // 2}", None, flow_growth, n)

@@ -19,7 +19,7 @@ from .rules import ICC, ICC_TGC
 
 BYTES_PER_BIXEL = 280
 
-_BACK, _ON, _UP, _DOWN, _ACROSS, _END = range(6)  # The opposite of a direction d < 4 is d ^ 1.
+_BACK, _ON, _UP, _DOWN, _ACROSS = range(5)
 _UNLIMITED = 2**30
 _FLOW, _LOW, _WANTED, _HIGH = range(4)  # Columns of `bixels`.
 
@@ -61,6 +61,11 @@ def _neighbour(node: int, direction: int, n: int, rule: int) -> int:
 
 
 @helper
+def _opposite(direction: int) -> int:
+    return int(direction) ^ int(direction < _ACROSS)
+
+
+@helper
 def _cost_across(bixels: Ints, node: int) -> int:
     """Flow pushes a bixel's exposure off its wanted value, and more flow holds it at a limit."""
     closing = node & 1
@@ -79,17 +84,17 @@ def _search(
     end: int,
     reach: int,
     slack: Ints,
-    came: Array,
+    rank: Array,
     queue: Array,
     heap: Ints,
 ) -> int:
     """Find each node's slack to the end, and return how far the end can move, at most `reach`."""
     for each in range(len(slack)):
-        slack[each] = reach
-    size = 0
+        slack[each], rank[each] = reach, _UNLIMITED
+    size = settled = 0
     for last in range(2 * n - 1, len(times), 2 * n):
         if end - times[last] < reach:
-            slack[last], came[last] = end - times[last], _END
+            slack[last] = end - times[last]
             size = push(heap, size, slack[last], last)
     while size and heap[0, 0] <= reach:
         level, head, tail = heap[0, 0], 0, 0
@@ -99,7 +104,8 @@ def _search(
             size = pop(heap, size)
         while head < tail:
             node = np.uint32(queue[head])
-            head += 1
+            rank[node] = settled
+            head, settled = head + 1, settled + 1
             here = level + times[node]
             reach = min(reach, here)
             for direction in range(5):
@@ -109,7 +115,7 @@ def _search(
                     if direction == _ACROSS:
                         found += _cost_across(bixels, int(node))
                     if found < slack[other]:
-                        slack[other], came[other] = found, direction
+                        slack[other] = found
                         if found == level:
                             queue[tail] = other
                             tail += 1
@@ -120,25 +126,56 @@ def _search(
 
 @helper
 def _send(
-    times: Ints, spare: Array, bixels: Ints, n: int, rule: int, came: Array, start: int
-) -> bool:
-    """Send a unit from the end to `start` along the search tree, if that path is still tight."""
-    for commit in range(2):
-        node = start
-        while came[node] != _END:
-            direction = int(came[node])
-            source = _neighbour(node, direction ^ int(direction < _ACROSS), n, rule)
-            if direction == _ACROSS:
-                if times[node] != times[source] + _cost_across(bixels, source):
-                    return False
-                bixels[node >> 1, _FLOW] += commit * (2 * (source & 1) - 1)
+    times: Ints,
+    spare: Array,
+    bixels: Ints,
+    n: int,
+    rule: int,
+    end: int,
+    rank: Array,
+    path: Array,
+    start: int,
+) -> int:
+    """Send all that fits from the end to `start` on tight arcs, in the order of the last search.
+
+    The walk goes backwards from `start`; `path` holds its directions. Dead ends lose their rank.
+    """
+    sent = depth = direction = 0
+    node = start
+    while True:
+        if times[node] == end and node % (2 * n) == 2 * n - 1:
+            for step in range(depth - 1, -1, -1):
+                forward = _opposite(path[step])
+                ahead = _neighbour(node, forward, n, rule)
+                if forward == _ACROSS:
+                    bixels[node >> 1, _FLOW] += 2 * (node & 1) - 1
+                else:
+                    spare[node, forward] -= 1
+                    spare[ahead, forward ^ 1] += 1
+                node = ahead
+            sent, depth, direction = sent + 1, 0, 0
+        elif direction <= _ACROSS:
+            source = _neighbour(node, direction, n, rule)
+            tight = False
+            if 0 <= source < len(times) and rank[source] < rank[node]:
+                if direction == _ACROSS:
+                    tight = times[node] == times[source] + _cost_across(bixels, source)
+                else:
+                    tight = times[node] == times[source] and spare[source, direction ^ 1] > 0
+            if tight:
+                path[depth] = direction
+                node, depth, direction = source, depth + 1, 0
             else:
-                if spare[source, direction] == 0:
-                    return False
-                spare[source, direction] -= commit
-                spare[node, direction ^ 1] += commit
-            node = source
-    return True
+                direction += 1
+        else:
+            rank[node] = _UNLIMITED
+            if depth == 0:
+                return sent
+            depth -= 1
+            node, direction = (
+                _neighbour(node, _opposite(path[depth]), n, rule),
+                int(path[depth]) + 1,
+            )
 
 
 @kernel
@@ -159,10 +196,10 @@ def shorten(
     `bends` is as in `flatten_peaks`.
     """
     nodes = len(times)
-    slack, came = np.empty(nodes, np.int64), np.empty(nodes, np.uint8)
-    queue, heap = np.empty(nodes + 1, np.uint32), np.empty((5 * nodes, 2), np.int64)
+    slack, rank = np.empty(nodes, np.int64), np.empty(nodes, np.int32)
+    queue, heap = np.empty(nodes + 1, np.int32), np.empty((5 * nodes, 2), np.int64)
     for _ in range(searches):
-        step = _search(times, spare, bixels, n, rule, end, end - budget, slack, came, queue, heap)
+        step = _search(times, spare, bixels, n, rule, end, end - budget, slack, rank, queue, heap)
         for node in range(nodes):
             times[node] -= max(0, step - slack[node])
         end -= step
@@ -173,6 +210,5 @@ def shorten(
             break
         for node in range(0, nodes, 2 * n):
             if times[node] == 0 and slack[node] <= step:
-                while _send(times, spare, bixels, n, rule, came, node):
-                    price += 1
+                price += _send(times, spare, bixels, n, rule, end, rank, queue, node)
     return end, price

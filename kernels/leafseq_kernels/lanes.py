@@ -201,6 +201,20 @@ def larger(first: Vector, second: Vector) -> Vector:
     return np.where(first > second, first, second)
 
 
+def _minimum(_: Any, first: Any, second: Any) -> Emitter:
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        compare = builder.fcmp_ordered if first.real else builder.icmp_signed
+        return _choose(builder, compare("<", *args), *args)
+
+    return first(first, first), emit
+
+
+@_compiled_as(_minimum)
+def smaller(first: Vector, second: Vector) -> Vector:
+    """Return the lesser value in each lane."""
+    return np.where(first < second, first, second)
+
+
 def _select(_: Any, mask: Any, first: Any, second: Any) -> Emitter:
     return first(mask, first, first), lambda _, builder, __, args: _choose(builder, *args)
 
