@@ -104,6 +104,11 @@ def flow_growth(size):
     return [least_change([square(n // 8 if QUICK else n)], "icc") for n in (size, size // 2)]
 
 
+def against_sweep(constraint):
+    call = partial(leafseq.segment, square(10 if QUICK else 80, 100), constraint=constraint)
+    return call, partial(call, method="sweep")
+
+
 def start_up():
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
@@ -151,5 +156,21 @@ COMPARISONS = [
     *(
         limit(f"`approximate`, icc, δ = 2, {n} x {n}", f"{n // 2} x {n // 2}", None, flow_growth, n)
         for n in (200, 400)
+    ),
+    *(
+        rival(
+            f"greedy, {c}, clinical maps",
+            "PortPy's Siochi",
+            target,
+            against_siochi,
+            c,
+            "auto",
+            same_answer=c == "icc+tgc",
+        )
+        for c, target in zip(SWEEP, (30, 1, 1), strict=True)
+    ),
+    *(
+        limit(f"greedy, {c}, 80 x 80, 100 levels", "the sweep", None, against_sweep, c)
+        for c in SWEEP
     ),
 ]

@@ -4,8 +4,10 @@ import sys
 import time
 import timeit
 
+import leafseq
+
 from .asv_suite.synthetic import QUICK
-from .comparisons import COMPARISONS
+from .comparisons import COMPARISONS, SWEEP, real_fields
 from .peers import UnavailableError
 
 
@@ -52,6 +54,37 @@ def print_row(*cells):
     print("|", " | ".join(cells), "|", flush=True)
 
 
+def print_counts():
+    """Mean segments on the clinical maps, each result verified."""
+    fields = real_fields()
+    print_row("Segments", *SWEEP)
+    print_row(*["---"] * 4)
+    for method, targets in [
+        ("sweep", [None] * 3),
+        ("auto", [13.9, 21, 26.5]),
+        ("search", [13, 19, 25]),
+    ]:
+        cells = []
+        for constraint, target in zip(SWEEP, targets, strict=True):
+            options = {
+                "constraint": constraint,
+                "method": method,
+                "time_limit": 0.05 if QUICK else 2,
+            }
+            results = [leafseq.segment(a, **options) for a in fields]
+            for result, a in zip(results, fields, strict=True):
+                leafseq.verify(result, a, constraint=constraint)
+                assert result.delivery_time == leafseq.delivery_time(a, constraint=constraint)
+            mean = sum(map(len, results)) / len(results)
+            cell = f"{mean:.2f}"
+            if target:
+                cell += f" (target ≤ {target}{', missed' if mean > target else ''})"
+            if proved := method == "search" and sum(len(r) == r.count_bound for r in results):
+                cell += f", {proved} of {len(results)} proved"
+            cells.append(cell)
+        print_row(f"`{method}`" + ", 2 s a map" * (method == "search"), *cells)
+
+
 def main(words):
     print_row("Task", "Against", "leafseq", "Other", "Ratio", "Target")
     print_row(*["---"] * 6)
@@ -62,6 +95,12 @@ def main(words):
             except UnavailableError as reason:
                 cells = "", "", str(reason), ""
             print_row(comparison.task, comparison.against, *cells)
+    if not words or "segments" in words:
+        print()
+        try:
+            print_counts()
+        except UnavailableError as reason:
+            print(f"The table of segments {reason}.")
 
 
 if __name__ == "__main__":

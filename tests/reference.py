@@ -118,3 +118,31 @@ def over_all_segments(field, constraint, delta=0, budget=None, integral=True):
     least = round(optimize.milp(time, constraints=rows, **options).fun, 4)
     rows.append(optimize.LinearConstraint(time, 0, least if budget is None else budget))
     return least, round(optimize.milp(1 - time, constraints=rows, **options).fun, 4)
+
+
+def fewest_segments(field, constraint, time):
+    """The fewest weighted shapes that add up to the field in the given time."""
+    a = np.asarray(field)
+    shapes = legal_masks(a, constraint).reshape(-1, a.size)
+    options = [(w, s) for s in shapes for w in range(1, a.ravel()[s > 0].min() + 1)]
+    if not options:
+        return 0
+    columns = np.array([np.r_[w * s, w] for w, s in options]).T
+    wanted = np.r_[a.ravel(), time]
+    ones = np.ones(len(options))
+    exact = optimize.LinearConstraint(columns, wanted, wanted)
+    return round(optimize.milp(ones, integrality=ones, constraints=exact).fun)
+
+
+def row_splits(row, weights):
+    """Whether each weight can be given a span, or none, so that they add up to the row."""
+    rests = {tuple(row)}
+    for w in weights:
+        spans = list(itertools.combinations_with_replacement(range(len(row) + 1), 2))
+        rests = {
+            (*rest[:a], *(x - w for x in rest[a:b]), *rest[b:])
+            for rest in rests
+            for a, b in spans
+            if min(rest[a:b], default=w) >= w
+        }
+    return (0,) * len(row) in rests

@@ -20,3 +20,19 @@ def test_times_and_changes(constraint):
             result.delivery_time == delivery_time(field, **options) == int(row["delivery_time"])
         ), row
         assert result.total_change == int(row["total_change"]), row
+
+
+def test_search_proves_the_minizinc_counts():
+    for row in table("segment_counts.csv"):
+        if row["field"].startswith("minizinc") and row["proved"] == "yes":
+            field = real_field(row["field"])
+            result = segment(field, method="search", time_limit=120)
+            verify(result, field)
+            assert len(result) == result.count_bound == int(row["fewest"]), row
+
+
+@pytest.mark.parametrize(("constraint", "mean"), [("none", 13.9), ("icc", 21), ("icc+tgc", 26.5)])
+def test_mean_segments_of_the_clinical_maps(constraint, mean):
+    names = [row["field"] for row in table("segment_counts.csv") if "clinical" in row["field"]]
+    counts = [len(segment(real_field(name), constraint=constraint)) for name in names]
+    assert sum(counts) / len(counts) <= mean

@@ -17,7 +17,7 @@ from leafseq import (
     verify,
 )
 
-METHODS = ["sweep"]
+METHODS = ["sweep", "greedy"]
 EDGES = {
     "one bixel": [[4]],
     "one row": [1, 3, 2],

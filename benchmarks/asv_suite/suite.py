@@ -43,7 +43,7 @@ class Approximate(_Call):
 
 class Segment(_Call):
     param_names = ("kind", "size", "constraint", "method")
-    params = grid(KINDS, [15, 40, 400], SWEEP, ["sweep"])
+    params = grid(KINDS, [15, 40, 400], SWEEP, ["sweep", "greedy"])
 
     def call(self, fluence, constraint, method):
         leafseq.segment(fluence, constraint=constraint, method=method)

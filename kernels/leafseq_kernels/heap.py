@@ -1,9 +1,9 @@
 """A binary min-heap in the first `size` rows of an array of (key, item) pairs."""
 
-from .jit import Ints, inline
+from .jit import Ints, helper
 
 
-@inline
+@helper
 def push(heap: Ints, size: int, key: int, item: int) -> int:
     """Add a pair and return the new size."""
     at = size
@@ -15,7 +15,7 @@ def push(heap: Ints, size: int, key: int, item: int) -> int:
     return size + 1
 
 
-@inline
+@helper
 def pop(heap: Ints, size: int) -> int:
     """Remove the least pair, ``heap[0]``, and return the new size."""
     size -= 1

@@ -14,15 +14,17 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[np.int64]
 Positions: TypeAlias = NDArray[np.int32]
+Segments: TypeAlias = tuple[Ints, Positions, Positions]
+"""Weights, left positions and right positions."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and keep the machine code on disk."""
     try:
-        compiled = numba.njit(cache=True, nogil=True)(function)
+        compiled = _compile(function, cache=True, nogil=True)
     except RuntimeError:  # Numba found no writable folder for its cache.
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, _compile(function, nogil=True))
     store = getattr(compiled, "_cache", None)
     if store is not None and hasattr(store, "_cache_file"):
         stamp = _fingerprint(Path(function.__code__.co_filename))
@@ -32,12 +34,22 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a step of a kernel. It may not allocate, so it need not count references."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True)(function))
+    return cast(Function, _compile(function, _nrt=False, no_cpython_wrapper=True))
 
 
 def inline(function: Function) -> Function:
     """Paste a small helper into its callers, sparing them a call and its reference counts."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    if resolve := getattr(compiled, "get_call_template", None):
+        # Numba would compile a callee afresh for each constant that is passed to it.
+        compiled.get_call_template = lambda args, kws: resolve(
+            [*map(numba.types.unliteral, args)], kws
+        )
+    return compiled
 
 
 class _LabelledCache:

@@ -11,20 +11,22 @@ type of `zero`, with one field in each lane; `opens` and `closes` have a row per
 """
 
 from .jit import Array, kernel
-from .lanes import Vector, larger, load, select, store
-from .rules import ICC, ICC_TGC, NONE
+from .lanes import Vector, larger, load, select, smaller, store
+from .rules import ICC, ICC_TGC, NONE, TGC
 
 
 @kernel
 def advance_exact(
     data: Array, at: int, stride: int, rule: int, opens: Array, closes: Array, zero: Vector
 ) -> None:
-    """Advance without tolerance, under ICC or ICC_TGC: one time per bixel then fixes the other."""
+    """Advance without tolerance, under any rule but NONE: a bixel's opening fixes its closing."""
     m, width = opens.shape
     start = beside = zero
     for i in range(m):
         entry = load(data, at + i * stride, zero)
         earliest = larger(load(opens, i * width, zero), load(closes, i * width, zero) - entry)
+        if rule == TGC:  # Without ICC, nothing ties a dark bixel to its neighbours.
+            start = select(smaller(entry, beside) <= zero, zero, start)
         if rule == ICC:
             start = larger(earliest, start - entry)
         else:
@@ -34,6 +36,8 @@ def advance_exact(
     start = beside = zero
     for i in range(m - 1, -1, -1):
         entry = load(data, at + i * stride, zero)
+        if rule == TGC:
+            start = select(smaller(entry, beside) <= zero, zero, start)
         if rule == ICC:
             start = larger(load(opens, i * width, zero), start - entry)
         else:

@@ -1,19 +1,21 @@
-"""Turn bixel times into leaf positions.
+"""The sweep: turn the earliest bixel times into leaf positions.
 
 Idea: a segment lasts from one moment at which a lit bixel opens or closes to the next. At time t
 the right leaf has passed the bixels that have opened, and the left leaf those that have closed.
 Invariant: positions are read off the timing at one instant, so they obey the timing's rule, closed
 pairs included.
-Cost: O(mn log mn + km) for k segments. Small times are ranked by a table in place of the sort.
+Cost: O(mn log m + km) for k segments. Small times are ranked by a table in place of the heap.
 """
 
 import numpy as np
 
-from .jit import Ints, Positions, kernel
+from .heap import pop, push
+from .jit import Ints, Segments, kernel
+from .longest_path import timing
 
 
 @kernel
-def breakpoints(opens: Ints, closes: Ints) -> Ints:
+def _breakpoints(opens: Ints, closes: Ints) -> Ints:
     """Return the distinct times at which a lit bixel opens or closes, ascending."""
     m, n = opens.shape
     time = 0
@@ -32,27 +34,35 @@ def breakpoints(opens: Ints, closes: Ints) -> Ints:
             times[count] = moment
             count += int(used[moment])
         return times[:count]
-    times = np.empty(2 * m * n, np.int64)
-    found = 0
-    for i in range(m):
-        for j in range(n):
-            if opens[i, j] < closes[i, j]:
-                times[found], times[found + 1] = opens[i, j], closes[i, j]
-                found += 2
-    times[:found].sort()
-    count = 0
-    for k in range(found):
-        if k == 0 or times[k] != times[count - 1]:
-            times[count] = times[k]
+    # Each row's two sequences of times ascend, so a heap merges them.
+    times, heap = np.empty(2 * m * n, np.int64), np.empty((2 * m, 2), np.int64)
+    size = count = 0
+    for line in range(2 * m):
+        size = push(heap, size, -1, line * (n + 1))
+    while size:
+        moment, (line, j) = heap[0, 0], divmod(heap[0, 1], n + 1)
+        size = pop(heap, size)
+        if moment > (times[count - 1] if count else -1):
+            times[count] = moment
             count += 1
+        i = line >> 1
+        while j < n and opens[i, j] == closes[i, j]:
+            j += 1
+        if j < n:
+            size = push(
+                heap, size, closes[i, j] if line & 1 else opens[i, j], line * (n + 1) + j + 1
+            )
     return times[:count]
 
 
 @kernel
-def sweep(opens: Ints, closes: Ints, times: Ints) -> tuple[Ints, Positions, Positions]:
-    """Return the weights and the left and right positions of the segments between `times`."""
-    m, n = opens.shape
-    count = max(len(times) - 1, 0)
+def sweep(field: Ints, rule: int, room: int) -> tuple[Segments, int]:
+    """Return the segments and their number. If that is more than `room`, none is built."""
+    m, n = field.shape
+    opens, closes = timing(field, np.zeros((1, 1), np.int64), rule)
+    times = _breakpoints(opens, closes)
+    needed = max(len(times) - 1, 0)
+    count = needed if needed <= room else 0
     weights = np.empty(count, np.int64)
     left, right = np.empty((count, m), np.int32), np.empty((count, m), np.int32)
     for k in range(count):
@@ -64,4 +74,4 @@ def sweep(opens: Ints, closes: Ints, times: Ints) -> tuple[Ints, Positions, Posi
             while ahead < n and opens[i, ahead] <= times[k]:
                 ahead += 1
             left[k, i], right[k, i] = behind, ahead
-    return weights, left, right
+    return (weights, left, right), needed

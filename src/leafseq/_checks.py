@@ -46,6 +46,16 @@ def whole_number(name: str, value: Any, least: int = 0, most: float = math.inf) 
     return int(value)
 
 
+def seconds(time_limit: Any) -> float:
+    if type(time_limit) is not float and (
+        isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real)
+    ):
+        raise InputError(f"time_limit is {time_limit!r}; it must be a number of seconds")
+    if not cast(float, time_limit) >= 0:
+        raise InputError(f"time_limit is {time_limit!r}; it must be at least 0 seconds")
+    return float(time_limit)
+
+
 def room_for(size: float, what: str, alternative: str) -> None:
     """Refuse work that needs `size` bytes if that is past the limit."""
     if size > MAX_BYTES:

@@ -36,6 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     command.add_argument("--delta", type=int, default=0)
     command.add_argument("--keep-zeros", action="store_true")
     command.add_argument("--levels", type=int)
+    command.add_argument("--method", choices=["auto", "sweep", "greedy", "search"], default="auto")
+    command.add_argument("--time-limit", type=float, default=10.0)
     command.add_argument("--json", action="store_true")
     try:
         args = parser.parse_args(argv)
@@ -43,7 +45,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name, field in _read(args.file).items():
             dark = (field if args.levels is None else quantize(field, args.levels)[0]) == 0
             delta = args.delta * ~dark if args.keep_zeros else args.delta
-            result = segment(field, constraint=args.constraint, delta=delta, levels=args.levels)
+            result = segment(
+                field,
+                constraint=args.constraint,
+                delta=delta,
+                levels=args.levels,
+                method=args.method,
+                time_limit=args.time_limit,
+            )
             results[name] = result
             lit += int((dark & (result.matrix > 0)).sum())
     except LeafseqError as error:

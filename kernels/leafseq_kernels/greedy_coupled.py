@@ -1,0 +1,175 @@
+"""Few segments at the least time when neighbouring rows constrain each other.
+
+Idea: as without constraints, take the largest weight that shortens the field by as much.
+Propagation (phases.py) rules out most weights at once. For the rest, fix one row's span at a time
+and propagate; when a row has no span left, start again with the rows that are to blame.
+Invariant: `rest` can be delivered in the time that is left, and keeps the order that TGC follows.
+Cost: about O(mn) for each attempt; the attempts and the total work are capped.
+"""
+
+import numpy as np
+
+from .complexity import slowest_row
+from .greedy_rows import largest_weight
+from .jit import Array, Ints, Positions, Segments, helper, kernel
+from .phases import DEAD, LEFT, OPEN, RIGHT, Phases, allocate, fix, propagate, reset
+from .span_score import CLOSED, end_score, jitter
+
+_ATTEMPTS = 16
+_TRIES_PER_ROW = 4
+
+
+@helper
+def _copy_rows(source: Array, target: Array, marked: Array, everything: bool) -> None:
+    """Copy the marked rows of bounds, or all of them, and clear the marks."""
+    for i in range(len(marked)):
+        if marked[i] or everything:
+            marked[i] = False
+            for way in range(2):
+                for phase in range(3):
+                    for j in range(source.shape[3]):
+                        target[i, way, phase, j] = source[i, way, phase, j]
+
+
+@helper
+def _best_span(
+    rest: Ints, i: int, weight: int, time: int, bounds: Array, below: float, seed: int, noise: float
+) -> tuple[float, int, int]:
+    """Return the score and ends of row i's best live span that scores under `below`."""
+    n = rest.shape[1]
+    best, choice = -np.inf, (0, 0)
+    closable = True
+    for start in range(n):
+        closable &= min(bounds[i, 0, LEFT, start], bounds[i, 0, RIGHT, start]) < DEAD
+        before = rest[i, start - 1] if start else 0
+        clock = bounds[i, 0, LEFT, start - 1] if start else 0.0
+        rise = rest[i, start] - before
+        for j in range(start, n):
+            entry = rest[i, j] - weight
+            clock = max(clock + max(0, before - entry), bounds[i, 0, OPEN, j])
+            if clock + entry + bounds[i, 1, OPEN, j] > time:
+                break
+            before, after = entry, rest[i, j + 1] if j + 1 < n else 0
+            if clock + max(entry, after) + (bounds[i, 1, RIGHT, j + 1] if j + 1 < n else 0) <= time:
+                fall = rest[i, j] - after
+                # Ends that waste nothing count for more here, and so does a narrow span: it leaves
+                # the neighbours more room.
+                score = end_score(rise, weight) + end_score(fall, weight) - (j + 1 - start) / n
+                score += int(rise > weight) + int(fall > weight)
+                score += noise * jitter(seed, ((i + 1) * n + start) * n + j)
+                if best < score < below:
+                    best, choice = score, (start, j + 1)
+    score = CLOSED + noise * jitter(seed, i)
+    if closable and best < score < below:
+        best, choice = score, (0, 0)
+    return best, choice[0], choice[1]
+
+
+@helper
+def _dive(
+    rest: Ints,
+    weight: int,
+    time: int,
+    rule: int,
+    state: Phases,
+    saved: Array,
+    blame: Array,
+    left: Positions,
+    right: Positions,
+    seed: int,
+    noise: float,
+) -> bool:
+    """Fix every row, the most blamed first, undoing only the latest choice on a failure."""
+    m, n = rest.shape
+    bounds = state.bounds
+    _copy_rows(bounds, saved, state.touched, True)
+    for i in range(m):
+        left[i] = -1
+    for _ in range(m):
+        i = -1
+        for k in range(m):
+            if left[k] < 0 and (i < 0 or blame[k] > blame[i]):
+                i = k
+        score, failed = np.inf, i
+        for _ in range(_TRIES_PER_ROW):
+            score, left[i], right[i] = _best_span(rest, i, weight, time, bounds, score, seed, noise)
+            if score == -np.inf:
+                break
+            fix(state, i, left[i], right[i], n)
+            failed = propagate(rest, weight, time, rule, state)
+            if failed < 0:
+                break
+            blame[failed] += 0.3
+            _copy_rows(saved, bounds, state.touched, False)
+        if failed >= 0:
+            blame[i] += 1
+            return False
+        _copy_rows(bounds, saved, state.touched, False)
+    for i in range(m):  # The leftmost live positions of closed pairs agree with each other.
+        if left[i] == right[i]:
+            while left[i] < n and bounds[i, 0, RIGHT, left[i]] >= DEAD:
+                left[i] += 1
+            right[i] = left[i]
+    return True
+
+
+@kernel
+def greedy_coupled(
+    rest: Ints,
+    time: int,
+    rule: int,
+    cap: int,
+    most: int,
+    steps: int,
+    work: int,
+    seed: int,
+    noise: float,
+) -> tuple[Segments, int]:
+    """As `greedy_rows`, under a rule. The sweep must deliver `rest` in `time`."""
+    m, n = rest.shape
+    room = min(most, steps, 1 + work // (m * n))
+    weights = np.empty(room, np.int64)
+    left, right = np.empty((room, m), np.int32), np.empty((room, m), np.int32)
+    slack, blame = np.empty(m, np.int64), np.zeros(m)
+    state = allocate(m, n)
+    root, saved = np.empty_like(state.bounds), np.empty_like(state.bounds)
+    count = 0
+    while 0 < time <= cap * (most - count) and count < room and state.work[0] < work:
+        for i in range(m):
+            slack[i] = time - slowest_row(rest, i * n, 1, n)
+            blame[i] = blame[i] / 2 - slack[i] / time
+        weight = largest_weight(rest, slack, min(cap, time))
+        found = False
+        while not found and weight > 1 and state.work[0] < work:
+            reset(rest, weight, rule, state)
+            if propagate(rest, weight, time - weight, rule, state) < 0:
+                _copy_rows(state.bounds, root, state.touched, True)
+                for attempt in range(_ATTEMPTS):
+                    draw, blur = 4099 * seed + _ATTEMPTS * count + attempt, noise + attempt / 10
+                    found = _dive(
+                        rest,
+                        weight,
+                        time - weight,
+                        rule,
+                        state,
+                        saved,
+                        blame,
+                        left[count],
+                        right[count],
+                        draw,
+                        blur,
+                    )
+                    if found or state.work[0] >= work:
+                        break
+                    _copy_rows(root, state.bounds, state.touched, True)
+            if not found:
+                weight -= max(1, weight // 16)
+        cap = weight
+        if not found:
+            break
+        for i in range(m):
+            for j in range(left[count, i], right[count, i]):
+                rest[i, j] -= weight
+        weights[count] = weight
+        count, time = count + 1, time - weight
+    return (weights[:count], left[:count], right[:count]), int(state.work[0])

@@ -1,0 +1,105 @@
+"""Order segments so that the leaves travel little, and park the closed pairs.
+
+Idea: a short path through the segments, by nearest neighbours and then by reversing stretches of it
+(2-opt). A closed pair then waits between its last opening and its next, as far as ICC allows.
+Invariant: what is open never changes, so every segment stays legal.
+Cost: O(k²m) for k segments, capped: those past the cap keep their order.
+"""
+
+import numpy as np
+
+from .jit import Ints, Positions, Segments, helper, kernel
+
+_WORK = 50_000_000
+_MOST = 1000
+_ROUNDS = 10
+
+
+@helper
+def _travel(left: Positions, right: Positions, s: int, t: int) -> int:
+    """Leaf travel between two segments, if closed pairs can be anywhere."""
+    travel = 0
+    for i in range(left.shape[1]):
+        first, second = right[s, i] - left[s, i], right[t, i] - left[t, i]
+        both = abs(left[s, i] - left[t, i]) + abs(right[s, i] - right[t, i])
+        travel += both if (first > 0) & (second > 0) else first + second
+    return travel
+
+
+@helper
+def _reverse(order: Ints, first: int, last: int) -> None:
+    while first < last:
+        order[first], order[last] = order[last], order[first]
+        first, last = first + 1, last - 1
+
+
+@kernel
+def _short_path(left: Positions, right: Positions, count: int) -> Ints:
+    """Return an order of the first `count` segments between two dummies, both numbered `count`."""
+    travel = np.zeros((count + 1, count + 1), np.int64)
+    order = np.full(count + 2, count)
+    for s in range(count):
+        order[s + 1] = s
+        for t in range(s):
+            travel[s, t] = travel[t, s] = _travel(left, right, s, t)
+    for s in range(2, count):
+        for t in range(s + 1, count + 1):
+            if travel[order[s - 1], order[t]] < travel[order[s - 1], order[s]]:
+                order[s], order[t] = order[t], order[s]
+    for _ in range(_ROUNDS):
+        improved = False
+        for s in range(1, count):
+            for t in range(s + 1, count + 1):
+                before, after = order[s - 1], order[t + 1]
+                kept = travel[before, order[s]] + travel[order[t], after]
+                if travel[before, order[t]] + travel[order[s], after] < kept:
+                    _reverse(order, s, t)
+                    improved = True
+        if not improved:
+            break
+    return order
+
+
+@helper
+def _park(left: Positions, right: Positions, icc: bool) -> None:
+    count, m = left.shape
+    for s in range(count - 2, -1, -1):  # Each closed pair first goes to where it opens next.
+        for i in range(m):
+            if left[s, i] == right[s, i]:
+                left[s, i] = right[s, i] = (left[s + 1, i] + right[s + 1, i]) // 2
+    for s in range(count):
+        first = 0
+        while first < m:
+            if left[s, first] < right[s, first]:
+                first += 1
+                continue
+            stop = first + 1  # Under ICC, adjacent closed pairs share one position.
+            while icc and stop < m and left[s, stop] == right[s, stop]:
+                stop += 1
+            position = 0
+            for i in range(first, stop):
+                position += (
+                    min(max(left[s, i], left[s - 1, i]), right[s - 1, i]) if s else left[s, i]
+                )
+            position //= stop - first
+            for i in (first - 1, stop):
+                if icc and 0 <= i < m:
+                    position = min(max(position, left[s, i]), right[s, i])
+            for i in range(first, stop):
+                left[s, i] = right[s, i] = position
+            first = stop
+
+
+@kernel
+def arranged(segments: Segments, icc: bool) -> Segments:
+    """Return the segments in a good order, with closed pairs parked, legally under ICC if asked."""
+    weights, left, right = segments[0].copy(), segments[1].copy(), segments[2].copy()
+    m = left.shape[1]
+    count = min(len(weights), _MOST, int((_WORK / m) ** 0.5))
+    order = _short_path(left, right, count)
+    for s in range(count):
+        weights[s] = segments[0][order[s + 1]]
+        for i in range(m):
+            left[s, i], right[s, i] = segments[1][order[s + 1], i], segments[2][order[s + 1], i]
+    _park(left, right, icc)
+    return weights, left, right

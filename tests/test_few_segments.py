@@ -1,0 +1,128 @@
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cases import SWEEP, fields, seeds, uniform
+from leafseq import delivery_time, segment, verify
+from leafseq_kernels import row_fit
+from leafseq_kernels.greedy import greedy
+from leafseq_kernels.rules import ICC
+from leafseq_kernels.segments import added_up
+from reference import fewest_segments, legal_masks, row_splits
+
+constraints = st.sampled_from(SWEEP)
+
+
+@given(fields(rows=8, columns=10, tops=(2, 20, 10**6)), constraints)
+def test_greedy_is_repeatable_and_no_worse_than_the_sweep(field, constraint):
+    result = segment(field, constraint=constraint)
+    assert result == segment(field, constraint=constraint, method="greedy")
+    assert len(result) <= len(segment(field, constraint=constraint, method="sweep"))
+
+
+@given(fields(rows=3, columns=3, tops=(9,)), constraints)
+def test_greedy_finds_the_largest_weight(field, constraint):
+    time = delivery_time(field, constraint=constraint)
+    order = np.sign(np.diff(field, axis=0))
+
+    def shortens(weight, mask):
+        rest = field - weight * mask
+        if rest.min() < 0 or ("tgc" in constraint and (np.diff(rest, axis=0) * order < 0).any()):
+            return False
+        return delivery_time(rest, constraint=constraint) == time - weight
+
+    weights = [w for m in legal_masks(field, constraint) for w in range(1, 10) if shortens(w, m)]
+    result = segment(field, constraint=constraint)
+    if len(result) < len(segment(field, constraint=constraint, method="sweep")):
+        assert result.weights.max() == max(weights)
+    assert result.weights.max(initial=0) <= max(weights, default=0)
+
+
+@pytest.mark.parametrize("coupling", [None, ICC])
+@pytest.mark.parametrize("work", [0, 300, 3000])
+def test_the_sweep_finishes_when_the_work_runs_out(coupling, work):
+    field = uniform((7, 9), 50)
+    segments, _ = greedy(field, coupling, 10**4, work)
+    assert (added_up(segments, 9) == field).all()
+    assert segments[0].sum() == delivery_time(field, constraint="icc" if coupling else "none")
+
+
+@settings(max_examples=200)
+@given(fields(rows=1, columns=5, tops=(4, 8)), seeds, st.sampled_from([1, 1, 25]))
+def test_row_test_agrees_with_brute_force(field, seed, factor):
+    rng = np.random.default_rng(seed)
+    weights = []
+    while sum(weights) < delivery_time(field) + rng.integers(3):
+        weights.append(int(rng.integers(1, 5)))
+    field, weights = field * factor, np.array(sorted(weights, reverse=True), np.int64) * factor
+    space = row_fit.workspace(field.shape[1])
+    segments, failures = row_fit.fit_rows(field, weights, np.array([0]), space, 10**9, 0)
+    assert (failures == 0) == row_splits(field[0].tolist(), weights.tolist())
+    assert failures or (added_up(segments, field.shape[1]) == field).all()
+
+
+@given(fields(rows=2, columns=4, tops=(5, 9)))
+def test_search_is_exact_without_a_constraint(field):
+    result = segment(field, method="search", time_limit=120)
+    verify(result, field)
+    assert len(result) == result.count_bound == fewest_segments(field, "none", result.delivery_time)
+    assert result == segment(field, method="search", time_limit=120)
+
+
+@pytest.mark.compiled
+@settings(max_examples=20)
+@given(fields(rows=3, columns=3, tops=(5, 9)), st.sampled_from(SWEEP[1:]))
+def test_search_reaches_the_optimum_of_tiny_constrained_fields(field, constraint):
+    result = segment(field, constraint=constraint, method="search", time_limit=0.5)
+    verify(result, field, constraint=constraint)
+    assert len(result) == fewest_segments(field, constraint, result.delivery_time)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("constraint", SWEEP)
+@pytest.mark.parametrize("limit", [0, 0.2])
+@pytest.mark.parametrize(("size", "top"), [(12, 20), (60, 100), (8, 2**31 - 1)])
+def test_search_cut_short_is_still_valid(constraint, limit, size, top):
+    field = uniform((size, size), top)
+    result = segment(field, constraint=constraint, method="search", time_limit=limit)
+    verify(result, field, constraint=constraint)
+    assert result.optimal
+
+
+@pytest.mark.compiled
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_an_endless_search():
+    code = (
+        "import leafseq, numpy, signal, threading, os;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "a = numpy.random.default_rng(0).integers(0, 99, (30, 30));"
+        "leafseq.segment(a, method='search', time_limit=0.1);"
+        "threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start();"
+        "leafseq.segment(a, method='search', time_limit=float('inf'))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=300)
+    assert done.returncode == -signal.SIGINT
+
+
+@pytest.mark.parametrize("constraint", SWEEP)
+def test_the_order_beats_shuffled_ones(constraint):
+    result = segment(uniform((8, 10), 15), constraint=constraint)
+    leaves = np.hstack([result.left, result.right])
+    rng = np.random.default_rng(0)
+    orders = [leaves, *(rng.permutation(leaves) for _ in range(50))]
+    travel = [np.abs(np.diff(order, axis=0)).sum() for order in orders]
+    assert travel[0] < min(travel[1:])
+
+
+@given(fields(tops=(9,)))
+def test_free_closed_pairs_wait_where_they_were(field):
+    result = segment(field)
+    closed = (result.left == result.right)[1:]
+    assert ((result.left[:-1] <= result.left[1:]) & (result.left[1:] <= result.right[:-1]))[
+        closed
+    ].all()
