@@ -109,6 +109,15 @@ def against_sweep(constraint):
     return call, partial(call, method="sweep")
 
 
+def against_milp():
+    fields = real_fields()
+
+    def ours():
+        return [leafseq.segment(a, constraint="tgc").delivery_time for a in fields]
+
+    return ours, peers.milp_tgc(fields)
+
+
 def start_up():
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
@@ -173,4 +182,5 @@ COMPARISONS = [
         limit(f"greedy, {c}, 80 x 80, 100 levels", "the sweep", None, against_sweep, c)
         for c in SWEEP
     ),
+    rival("`segment`, tgc, clinical maps", "`milp` on the plain program", 3, against_milp),
 ]

@@ -101,3 +101,36 @@ def ortools_change(fields, delta):
 
     networks = [circulation(a, delta, icc=True) for a in fields]
     return lambda: [solve(arcs) for arcs in networks]
+
+
+def milp_tgc(fields):
+    """`scipy.optimize.milp` on the plain layered flow: an arc for each legal pair of spans."""
+
+    def program(a):
+        m, n = a.shape
+        columns = np.arange(n)
+        spans = np.array([(x <= columns) & (columns < y) for y in range(n + 1) for x in range(y)])
+        rows = [np.vstack([spans[~(spans & (row == 0)).any(1)], columns < 0]) for row in a]
+        blocks = [[None] * (2 * m - 1) for _ in range(3 * m - 2)]
+        for i, masks in enumerate(rows):
+            blocks[i][i] = sparse.csr_array(masks.T.astype(float))
+        for i in range(m - 1):
+            upper, lower = rows[i], rows[i + 1]
+            clash = (upper & (a[i] <= a[i + 1])) @ ~lower.T | ~upper @ (
+                lower & (a[i + 1] <= a[i])
+            ).T
+            for side, ends in enumerate(np.nonzero(~clash)):
+                nodes = sparse.eye_array(len(rows[i + side]), format="csc")
+                blocks[m + 2 * i + side][i + side] = -nodes
+                blocks[m + 2 * i + side][m + i] = nodes[:, ends]
+        matrix = sparse.block_array(blocks, format="csc")
+        target = np.r_[a.ravel(), np.zeros(matrix.shape[0] - a.size)]
+        variables = np.arange(matrix.shape[1])
+        return {
+            "c": variables < len(rows[0]),
+            "integrality": variables < sum(map(len, rows)),
+            "constraints": optimize.LinearConstraint(matrix, target, target),
+        }
+
+    programs = [program(a) for a in fields]
+    return lambda: [round(optimize.milp(**p).fun) for p in programs]

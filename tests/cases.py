@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 SWEEP = ["none", "icc", "icc+tgc"]
+HARD = ["tgc", "rectangle"]
 TOP = 2**31 - 1
 FIVE_WAY = [[2, 3, 3, 5], [1, 0, 4, 0], [3, 0, 2, 0]]
 

@@ -9,7 +9,7 @@ from cases import FIVE_WAY, fields
 from leafseq import Segmentation, VerificationError, segment, verify
 from reference import legal_masks
 
-CONSTRAINTS = ["icc", "icc+tgc"]
+CONSTRAINTS = ["icc", "tgc", "icc+tgc", "rectangle"]
 
 
 def accepted(leaves, field, constraint):

@@ -5,7 +5,7 @@ Research software, not a medical device.
 
 from ._approximate import approximate, tradeoff
 from ._checks import Constraint
-from ._errors import InputError, LeafseqError, VerificationError
+from ._errors import InputError, LeafseqError, TimeLimitError, VerificationError
 from ._quantize import quantize
 from ._results import Approximation, MinMaxSequence, Segmentation, Tradeoff
 from ._rows import complexity, min_max_sequence
@@ -21,6 +21,7 @@ __all__ = [
     "LeafseqError",
     "MinMaxSequence",
     "Segmentation",
+    "TimeLimitError",
     "Tradeoff",
     "VerificationError",
     "__version__",

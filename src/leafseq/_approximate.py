@@ -21,6 +21,7 @@ def approximate(
     max_time: int | None = None,
     least_change: bool = True,
     method: Method = "auto",
+    time_limit: float = 10.0,
 ) -> Approximation:
     """Return the field within `delta` that takes the least time and then changes the least.
 
@@ -30,14 +31,16 @@ def approximate(
         Nonnegative whole numbers.
     delta : int or array_like
         How far each bixel may move. ``2 * (fluence > 0)`` keeps unlit bixels dark.
-    constraint : {"none", "icc", "icc+tgc"}
+    constraint : {"none", "icc", "tgc", "icc+tgc", "rectangle"}
     max_time : int, optional
         Return the least change within this time, which must not be below the minimum.
     least_change : bool
         If false, return any field of least time, which is quicker.
     method : {"auto", "peaks", "dp", "flow"}
         All give the same time and change. "peaks" and "dp" take no constraint; "auto" is "peaks"
-        without one and "flow" with one.
+        without one and "flow" with one. "tgc" and "rectangle" take "auto" only.
+    time_limit : float
+        Seconds allowed for "tgc" and "rectangle". If it ends first, `optimal` is false.
 
     Examples
     --------
@@ -51,8 +54,15 @@ def approximate(
     _checks.flag("least_change", least_change)
     if method in ("peaks", "dp") and constraint != "none":
         raise InputError(f"method={method!r} needs constraint='none'; use method='auto'")
+    if method == "flow" and constraint not in RULES:
+        raise InputError(f"method='flow' cannot serve constraint={constraint!r}; use method='auto'")
+    time_limit = _checks.seconds(time_limit)
     field = _checks.whole_field(fluence)
     tolerance = _checks.whole_tolerance(delta, field.shape)
+    if constraint not in RULES:
+        from ._programs.plan import approximation
+
+        return approximation(field, tolerance, constraint, max_time, least_change, time_limit)
     return within(field, tolerance, RULES[constraint], max_time, least_change, method)
 
 

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection, Sized
-from typing import Any, Literal, TypeAlias, cast
+from typing import Any, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,11 @@ from leafseq_kernels.screening import copy_valid
 
 from ._errors import InputError
 
-Constraint: TypeAlias = Literal["none", "icc", "icc+tgc"]
+Constraint: TypeAlias = Literal["none", "icc", "tgc", "icc+tgc", "rectangle"]
 
 RULES = {"none": NONE, "icc": ICC, "icc+tgc": ICC_TGC}
-CONSTRAINTS = tuple(RULES)
+"""The sweep constraints."""
+CONSTRAINTS = get_args(Constraint)
 MAX_BIXELS = 2**26
 MAX_BYTES = 2**30
 NATIVE = frozenset(map(np.dtype, ["u1", "i2", "i4", "i8", "f4", "f8"]))

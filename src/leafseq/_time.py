@@ -14,9 +14,15 @@ from . import _checks
 from ._checks import EXACT, MAX_BIXELS, NATIVE, RULES, Constraint
 from ._stacks import readable, stack_times
 
+_TIME_LIMIT = 10.0
+
 
 def delivery_time(
-    fluence: ArrayLike, *, constraint: Constraint = "none", delta: ArrayLike = 0
+    fluence: ArrayLike,
+    *,
+    constraint: Constraint = "none",
+    delta: ArrayLike = 0,
+    time_limit: float = _TIME_LIMIT,
 ) -> Any:
     """Return the least time in which a field, or each field of a stack, can be delivered.
 
@@ -24,14 +30,22 @@ def delivery_time(
     ----------
     fluence : (n,), (m, n) or (..., m, n) array_like
         Nonnegative integers or reals. Rows are leaf pairs.
-    constraint : {"none", "icc", "icc+tgc"}
+    constraint : {"none", "icc", "tgc", "icc+tgc", "rectangle"}
+        "tgc" and "rectangle" need whole numbers.
     delta : number or array_like
         How far each bixel may be from `fluence`. An array must broadcast to it.
+    time_limit : float
+        Seconds allowed for each field under "tgc" and "rectangle".
 
     Returns
     -------
     int, float or (...) array
         Floats if `fluence` is of a float type or `delta` has a fraction.
+
+    Raises
+    ------
+    TimeLimitError
+        With both bounds, if the minimum is not proven in time.
 
     Examples
     --------
@@ -47,6 +61,7 @@ def delivery_time(
         type(fluence) is ndarray
         and type(delta) is int
         and type(constraint) is str
+        and time_limit is _TIME_LIMIT
         and fluence.ndim == 2
         and 0 < fluence.size <= MAX_BIXELS
         and fluence.dtype in NATIVE
@@ -63,8 +78,13 @@ def delivery_time(
     _checks.choice("constraint", constraint, _checks.CONSTRAINTS)
     array = _checks.numeric(fluence, "fluence")
     _checks.field_size(array.shape)
+    time_limit = _checks.seconds(time_limit)
     stack = np.atleast_2d(array)
-    times = stack_times(stack, _tolerance(delta, stack.shape), RULES[constraint])
+    if constraint in RULES:
+        times = stack_times(stack, _tolerance(delta, stack.shape), RULES[constraint])
+    else:
+        _checks.entries(array, "fluence", whole=True)
+        times = _solver_times(stack, _checks.fitting(delta, stack.shape), constraint, time_limit)
     if times is None:
         _checks.entries(array, "fluence")
     assert times is not None
@@ -79,3 +99,15 @@ def _tolerance(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
     if array.size == 1:
         return readable(array.reshape(1, 1)) if array.any() else EXACT
     return array
+
+
+def _solver_times(stack: Array, delta: Array, constraint: str, time_limit: float) -> Array:
+    from ._programs.plan import least_time
+
+    _checks.entries(delta, "delta", whole=True)
+    times = np.empty(stack.shape[:-2], np.int64)
+    for index in np.ndindex(times.shape):
+        field = _checks.whole_field(stack[index])
+        tolerance = _checks.whole_tolerance(np.broadcast_to(delta, stack.shape)[index], field.shape)
+        times[index] = least_time(field, tolerance, constraint, time_limit)
+    return times

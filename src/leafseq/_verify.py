@@ -78,6 +78,8 @@ def _verify(result: Segmentation, field: Ints, constraint: str, delta: Ints) -> 
         _no_collisions(left, right)
     if "tgc" in constraint:
         _tongue_and_groove(left, right, field)
+    if constraint == "rectangle":
+        _rectangular(left, right)
 
     delivered = delivered_by(weights, left, right, field.shape[1])
     if bixel := _first(np.abs(delivered - field) > delta):
@@ -139,6 +141,16 @@ def _arrays(result: Segmentation, shape: tuple[int, ...]) -> tuple[Ints, Array, 
             f"break 0 <= left <= right <= {shape[1]}"
         )
     return weights.astype(np.int64), left, right
+
+
+def _rectangular(left: Array, right: Array) -> None:
+    lit = left < right
+    above = np.zeros_like(lit)
+    above[:, 1:] = lit[:, :-1]
+    moved = (left != np.roll(left, 1, axis=1)) | (right != np.roll(right, 1, axis=1))
+    second_block = np.cumsum(lit & ~above, axis=1, dtype=np.int32) > 1
+    if at := _first(second_block | (lit & above & moved)):
+        raise VerificationError(f"segment {at[0]}, row {at[1]}: the opening is not one rectangle")
 
 
 def _neighbours(rows: int) -> list[tuple[int, int]]:

@@ -73,6 +73,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     labels = ["{} {} x {}".format(name, *r.matrix.shape) for name, r in results.items()]
     for label, row in zip([*labels, "total"], [*rows, np.sum(rows, axis=0)], strict=True):
         print("{}: time {}, segments {}, change {}".format(label, *row))
+    for name, result in results.items():
+        if not result.optimal:
+            print(f"{name}: not proven least; the time is at least {result.time_bound}")
     if args.delta and not args.keep_zeros:
         print(f"the tolerance lit {lit} unlit bixels; --keep-zeros keeps them dark")
     return 0
