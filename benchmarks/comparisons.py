@@ -118,6 +118,26 @@ def against_milp():
     return ours, peers.milp_tgc(fields)
 
 
+def random_stack(shape, dtype="int32"):
+    count, *rest = shape
+    return field("uniform", (min(count, 20) if QUICK else count, *rest)).astype(dtype, copy=False)
+
+
+def against_max(shape, dtype, constraint, delta):
+    stack = random_stack(shape, dtype)
+    return partial(leafseq.delivery_time, stack, constraint=constraint, delta=delta), stack.max
+
+
+def stack_workers():
+    call = partial(leafseq.delivery_time, random_stack((20_000, 40, 40)), constraint="icc")
+    return [lambda workers=workers: int(call(workers=workers).sum()) for workers in (2, 1)]
+
+
+def many_workers(constraint, count):
+    call = partial(leafseq.segment_many, random_stack((count, 20, 20)), constraint=constraint)
+    return [lambda workers=workers: sum(map(len, call(workers=workers))) for workers in (2, 1)]
+
+
 def start_up():
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
@@ -183,4 +203,33 @@ COMPARISONS = [
         for c in SWEEP
     ),
     rival("`segment`, tgc, clinical maps", "`milp` on the plain program", 3, against_milp),
+    *(
+        limit(
+            f"stack, {c}, δ = {delta}, {count} x {n} x {n} {dtype}",
+            "`stack.max()`",
+            target if main else None,
+            against_max,
+            (count, n, n),
+            dtype,
+            c,
+            delta,
+        )
+        for main, count, n, dtype in [
+            (True, 20_000, 40, "int32"),
+            (False, 20_000, 40, "uint8"),
+            (False, 20_000, 40, "float64"),
+            (False, 140_000, 15, "int32"),
+            (False, 192, 400, "int32"),
+        ]
+        for c, delta, target in [
+            ("none", 0, 1.2),
+            ("none", 2, 4),
+            ("icc", 0, 5),
+            ("icc+tgc", 0, 6),
+            ("icc", 2, 8),
+        ]
+    ),
+    rival("two workers, icc stack", "one worker", 1.7, stack_workers),
+    rival("two workers, `segment_many`, none", "one worker", 1.7, many_workers, "none", 1000),
+    rival("two workers, `segment_many`, icc", "one worker", 1.7, many_workers, "icc", 100),
 ]

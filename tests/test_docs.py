@@ -4,6 +4,8 @@ import doctest
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -44,3 +46,12 @@ def test_command_examples(blocks, capsys):
         assert main(shlex.split(command)[1:]) == 0
         printed = capsys.readouterr().out
         assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), printed
+
+
+def test_beam_angle_search(tmp_path):
+    command = [sys.executable, "examples/beam_angle_search.py"]
+    printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    times = [float(time) for time in re.findall(r"segments, time (\S+)", printed)]
+    assert times == sorted(set(times), reverse=True)
+    assert len(times) == 5
+    assert (tmp_path / "beam_angle_search.png").read_bytes().startswith(b"\x89PNG")

@@ -1,6 +1,5 @@
 import signal
-import subprocess
-import sys
+import threading
 
 import numpy as np
 import pytest
@@ -8,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases import SWEEP, fields, seeds, uniform
-from leafseq import delivery_time, segment, verify
+from leafseq import delivery_time, segment, segment_many, verify
 from leafseq_kernels import row_fit
 from leafseq_kernels.greedy import greedy
 from leafseq_kernels.rules import ICC
@@ -95,18 +94,20 @@ def test_search_cut_short_is_still_valid(constraint, limit, size, top):
 
 
 @pytest.mark.compiled
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_stops_an_endless_search():
-    code = (
-        "import leafseq, numpy, signal, threading, os;"
-        "signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "a = numpy.random.default_rng(0).integers(0, 99, (30, 30));"
-        "leafseq.segment(a, method='search', time_limit=0.1);"
-        "threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start();"
-        "leafseq.segment(a, method='search', time_limit=float('inf'))"
-    )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=300)
-    assert done.returncode == -signal.SIGINT
+@pytest.mark.parametrize("constraint", ["none", "icc", "tgc"])
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_stops_an_endless_search(constraint, workers):
+    options = {"constraint": constraint, "method": "search"}
+    stack = uniform((2, 30, 30), 99)
+    segment(stack[0], time_limit=0.1, **options)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for delay in (0.05, 0.11, 0.23):
+            threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
+            with pytest.raises(KeyboardInterrupt):
+                segment_many(stack, workers=workers, time_limit=float("inf"), **options)
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 @pytest.mark.parametrize("constraint", SWEEP)

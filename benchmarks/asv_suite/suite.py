@@ -49,6 +49,21 @@ class Segment(_Call):
         leafseq.segment(fluence, constraint=constraint, method=method)
 
 
+class Stack:
+    param_names = ("dtype", "constraint", "delta")
+    params = grid(["int32", "uint8", "float64"], SWEEP, [0, 2])
+
+    def setup(self, dtype, constraint, delta):
+        self.stack = field("uniform", (2000, 40, 40)).astype(dtype)
+        self.time_call(dtype, constraint, delta)
+
+    def time_call(self, dtype, constraint, delta):
+        leafseq.delivery_time(self.stack, constraint=constraint, delta=delta)
+
+    def peakmem_call(self, dtype, constraint, delta):
+        self.time_call(dtype, constraint, delta)
+
+
 class Compile:
     """A new process with an empty cache, up to its first answer."""
 

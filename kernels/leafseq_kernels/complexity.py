@@ -29,7 +29,7 @@ from .rules import INVALID, MAX_ENTRY
 
 _WIDTH = 8
 _BLOCK = 4 * _WIDTH
-_AHEAD = 512
+_AHEAD = 384
 _LANE = np.arange(_WIDTH, dtype=np.int32)
 
 

@@ -4,7 +4,7 @@ Numba widens small integers at each step and gives short loops a long scalar tai
 vectors the width stays put, and one recurrence serves a single field (one lane) or many.
 
 Each operation is written twice: a NumPy function that defines it and runs when the JIT is off, and
-the function that emits it. Vectors also support ``+``, ``-`` and ``<=``, and never widen.
+the function that emits it. Vectors also support ``+``, ``-``, ``<=`` and ``len``, and never widen.
 """
 
 import operator
@@ -99,14 +99,26 @@ def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
 
 
 def _zeros(_: Any, array: Any, count: Any) -> Emitter:
-    kind = VectorType(array.dtype, count.literal_value)
+    dtype = types.uint8 if array.dtype == types.boolean else array.dtype
+    kind = VectorType(dtype, count.count if isinstance(count, VectorType) else count.literal_value)
     return kind(array, count), lambda context, *_: context.get_constant_null(kind)
 
 
 @_compiled_as(_zeros)
-def zeros(array: Array, count: int) -> Vector:
-    """Return `count` zeros of the array's dtype. `count` is a constant and a power of two."""
-    return np.zeros(count, array.dtype)
+def zeros(array: Array, count: int | Vector) -> Vector:
+    """Return zeros of the array's dtype: a constant power of two, or as many as in a vector."""
+    return np.zeros(count if isinstance(count, int) else len(count), array.dtype)
+
+
+def _widest(_: Any, array: Any) -> Emitter:
+    kind = VectorType(array.dtype, 16 if array.dtype.bitwidth <= 16 else 8)
+    return kind(array), lambda context, *_: context.get_constant_null(kind)
+
+
+@_compiled_as(_widest)
+def widest(array: Array) -> Vector:
+    """Return as many zeros of the array's dtype as pay; more would spill from the registers."""
+    return np.zeros(16 if array.itemsize <= 2 else 8, array.dtype)
 
 
 def _sums_for(_: Any, vector: Any, least: Any) -> Emitter:
@@ -172,6 +184,31 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Emitter:
 def store(array: Array, index: int, vector: Vector) -> None:
     """Write at a flat index of a C-ordered array of the same dtype."""
     array.reshape(-1)[index : index + len(vector)] = vector
+
+
+def _transpose(_: Any, array: Any, index: Any, like: Any) -> Emitter:
+    count = like.count
+    zipped = [lane + side for lane in range(count) for side in (0, count)]
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        starts = [builder.add(args[1], args[1].type(row * count)) for row in range(count)]
+        places = [_address(context, builder, array, args[0], start, count) for start in starts]
+        rows = [builder.load(place, align=1) for place in places]
+        for _round in range(count.bit_length() - 1):  # Each perfect shuffle turns one index bit.
+            pairs = zip(rows[: count // 2], rows[count // 2 :], strict=True)
+            halves = zipped[:count], zipped[count:]
+            rows = [_shuffle(builder, x, y, half) for x, y in pairs for half in halves]
+        for row, place in zip(rows, places, strict=True):
+            builder.store(row, place, align=1)
+
+    return types.none(array, types.intp, like), emit
+
+
+@_compiled_as(_transpose)
+def transpose(array: Array, index: int, like: Vector) -> None:
+    """Transpose, in place, the square of vectors like `like` that starts at a flat index."""
+    square = array.reshape(-1)[index : index + len(like) ** 2].reshape(len(like), -1)
+    square[...] = square.T.copy()
 
 
 def _prefetch(_: Any, array: Any, index: Any) -> Emitter:
@@ -291,6 +328,15 @@ def _at_most(_: Any, builder: Any, signature: Any, args: Any) -> Any:
     return (builder.fcmp_ordered if signature.args[0].real else builder.icmp_signed)("<=", *args)
 
 
+@lower_builtin(len, VectorType)  # type: ignore[untyped-decorator]
+def _length(context: Any, _: Any, signature: Any, __: Any) -> Any:
+    return context.get_constant(types.intp, signature.args[0].count)
+
+
+def _length_type(vector: Any) -> Any:
+    return types.intp if isinstance(vector, VectorType) else None
+
+
 def _arithmetic_type(first: Any, second: Any) -> Any:
     return first if isinstance(first, VectorType) and first == second else None
 
@@ -299,6 +345,7 @@ def _comparison_type(first: Any, second: Any) -> Any:
     return _arithmetic_type(first, second) and VectorType(types.boolean, first.count)
 
 
+type_callable(len)(lambda _: _length_type)
 type_callable(operator.add)(lambda _: _arithmetic_type)
 type_callable(operator.sub)(lambda _: _arithmetic_type)
 type_callable(operator.le)(lambda _: _comparison_type)

@@ -36,8 +36,8 @@ class Workspace(NamedTuple):
     counters: Ints  # searches, work, kinds, steps, all the weights packed, their sum.
 
 
-@kernel
 def workspace(n: int) -> Workspace:
+    """Not a kernel: Numba crashes if Ctrl-C comes while it hands a named tuple to Python."""
     return Workspace(
         np.zeros((n + 2, 5), np.int64),
         np.zeros((64, 3), np.int64),

@@ -5,11 +5,13 @@ Research software, not a medical device.
 
 from ._approximate import approximate, tradeoff
 from ._checks import Constraint
-from ._errors import InputError, LeafseqError, TimeLimitError, VerificationError
+from ._errors import InputError, LeafseqError, MissingExtraError, TimeLimitError, VerificationError
+from ._many import segment_many
 from ._quantize import quantize
 from ._results import Approximation, MinMaxSequence, Segmentation, Tradeoff
 from ._rows import complexity, min_max_sequence
 from ._segment import segment
+from ._subgradient import subgradient
 from ._time import delivery_time
 from ._verify import verify
 from ._version import __version__
@@ -20,6 +22,7 @@ __all__ = [
     "InputError",
     "LeafseqError",
     "MinMaxSequence",
+    "MissingExtraError",
     "Segmentation",
     "TimeLimitError",
     "Tradeoff",
@@ -31,6 +34,8 @@ __all__ = [
     "min_max_sequence",
     "quantize",
     "segment",
+    "segment_many",
+    "subgradient",
     "tradeoff",
     "verify",
 ]

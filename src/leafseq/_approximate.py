@@ -9,10 +9,12 @@ from leafseq_kernels.longest_path import path_time, timing
 from . import _checks
 from ._checks import EXACT, RULES, Constraint
 from ._errors import InputError
+from ._interrupts import interruptible
 from ._least_change import Method, closest
 from ._results import Approximation, Tradeoff
 
 
+@interruptible
 def approximate(
     fluence: ArrayLike,
     *,
@@ -87,6 +89,7 @@ def within(
     return Approximation(matrix, time, int(np.abs(matrix - field).sum()), True)
 
 
+@interruptible
 def tradeoff(fluence: ArrayLike, *, delta: ArrayLike, constraint: Constraint = "none") -> Tradeoff:
     """Return the least change at each whole time, from the minimum up to the exact field's.
 

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection, Sized
+from collections.abc import Callable, Collection, Sized
 from typing import Any, Literal, TypeAlias, cast, get_args
 
 import numpy as np
@@ -123,21 +123,35 @@ def _complaint(name: str, index: Collection[Any], value: Any) -> str:
     return f"{place(name, index)} is {'NaN' if value != value else value}; {rule}"
 
 
+def _first_where(array: Array, test: Callable[[Array], Array]) -> tuple[Any, ...] | None:
+    """Return the index of the first entry that a test marks, looking at a block at a time."""
+    wide, start = np.promote_types(array.dtype, np.float64), 0
+    blocks = np.nditer(
+        array,
+        ["external_loop", "buffered", "zerosize_ok"],
+        op_dtypes=wide,
+        order="C",
+        buffersize=_BLOCK,
+    )
+    for block in blocks:
+        if (marked := test(cast(Array, block))).any():
+            return np.unravel_index(start + marked.argmax(), array.shape)
+        start += len(block)
+    return None
+
+
+def first_fraction(array: Array) -> tuple[Any, ...] | None:
+    return _first_where(array, lambda x: x != np.floor(x)) if array.dtype.kind == "f" else None
+
+
 def entries(array: Array, name: str, *, whole: bool = False) -> None:
     """Raise for the first entry out of range or, if `whole`, for the first with a fraction."""
-    fraction = None
-    for start in range(0, array.size, _BLOCK):
-        block = array.flat[start : start + _BLOCK]
-        wide = block.astype(np.promote_types(block.dtype, np.float64))
-        bad = ~((wide >= 0) & (wide <= MAX_ENTRY))
-        if bad.any():
-            at = start + int(bad.argmax())
-            raise InputError(_complaint(name, np.unravel_index(at, array.shape), array.flat[at]))
-        if whole and fraction is None and (broken := wide != np.floor(wide)).any():
-            fraction = start + int(broken.argmax())
-    if fraction is not None:
-        index = np.unravel_index(fraction, array.shape)
-        raise InputError(_complaint(name, index, array.flat[fraction]))
+    if array.size and not (array.min() >= 0 and array.max().item() <= MAX_ENTRY):
+        index = _first_where(array, lambda x: ~((x >= 0) & (x <= MAX_ENTRY)))
+    else:
+        index = first_fraction(array) if whole else None
+    if index is not None:
+        raise InputError(_complaint(name, index, array[index]))
 
 
 def field_size(shape: tuple[int, ...], name: str = "fluence") -> None:

@@ -33,5 +33,9 @@ class TimeLimitError(LeafseqError):
         )
 
 
-for _error in (LeafseqError, InputError, VerificationError, TimeLimitError):
+class MissingExtraError(LeafseqError, ImportError):
+    """An optional library is needed. The message says how to install it."""
+
+
+for _error in (LeafseqError, *LeafseqError.__subclasses__()):
     _error.__module__ = "leafseq"  # Tracebacks and pickles use the public name.

@@ -11,6 +11,7 @@ from leafseq_kernels.rules import MAX_ENTRY
 
 from . import _checks
 from ._errors import InputError
+from ._interrupts import interruptible
 from ._results import MinMaxSequence
 from ._stacks import stack_times
 
@@ -34,13 +35,16 @@ def complexity(rows: ArrayLike) -> Any:
     """
     array = _checks.numeric(rows, "rows")
     _checks.field_size(array.shape[-1:], "rows")
-    times = stack_times(array[..., np.newaxis, :], _checks.EXACT, _checks.RULES["none"])
+    times = stack_times(
+        np.atleast_2d(array)[..., np.newaxis, :], _checks.EXACT, _checks.RULES["none"]
+    )
     if times is None:
         _checks.entries(array, "rows")
     assert times is not None
     return times if array.ndim > 1 else times.item()
 
 
+@interruptible
 def min_max_sequence(row: ArrayLike, delta: int) -> MinMaxSequence:
     """Return the 2δ-min-max sequence of a row, which describes all its least-time approximations.
 

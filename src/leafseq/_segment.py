@@ -10,12 +10,14 @@ from . import _checks
 from ._approximate import within
 from ._checks import EXACT, RULES, Constraint
 from ._clock import Deadline
+from ._interrupts import interruptible
 from ._quantize import quantize
 from ._results import Segmentation
 from ._search import compile_search, search
 from ._sequencing import Method, sequence
 
 
+@interruptible
 def segment(
     fluence: ArrayLike,
     *,

@@ -11,8 +11,12 @@ from leafseq_kernels.jit import Array
 from leafseq_kernels.longest_path import path_time
 
 from . import _checks
-from ._checks import EXACT, MAX_BIXELS, NATIVE, RULES, Constraint
-from ._stacks import readable, stack_times
+from ._checks import MAX_BIXELS, NATIVE, RULES, Constraint
+from ._clock import Deadline
+from ._errors import InputError, TimeLimitError
+from ._interrupts import interruptible
+from ._stacks import field_time, readable, stack_times
+from ._workers import Workers, running, worker_count
 
 _TIME_LIMIT = 10.0
 
@@ -22,6 +26,7 @@ def delivery_time(
     *,
     constraint: Constraint = "none",
     delta: ArrayLike = 0,
+    workers: Workers = 1,
     time_limit: float = _TIME_LIMIT,
 ) -> Any:
     """Return the least time in which a field, or each field of a stack, can be delivered.
@@ -34,6 +39,8 @@ def delivery_time(
         "tgc" and "rectangle" need whole numbers.
     delta : number or array_like
         How far each bixel may be from `fluence`. An array must broadcast to it.
+    workers : int or concurrent.futures.Executor
+        For a stack: a number of threads, -1 for all usable cores, or an executor to submit to.
     time_limit : float
         Seconds allowed for each field under "tgc" and "rectangle".
 
@@ -61,6 +68,8 @@ def delivery_time(
         type(fluence) is ndarray
         and type(delta) is int
         and type(constraint) is str
+        and type(workers) is int
+        and workers == 1
         and time_limit is _TIME_LIMIT
         and fluence.ndim == 2
         and 0 < fluence.size <= MAX_BIXELS
@@ -76,38 +85,64 @@ def delivery_time(
             return time
 
     _checks.choice("constraint", constraint, _checks.CONSTRAINTS)
+    time_limit = _checks.seconds(time_limit)
+    worker_count(workers)
     array = _checks.numeric(fluence, "fluence")
     _checks.field_size(array.shape)
-    time_limit = _checks.seconds(time_limit)
-    stack = np.atleast_2d(array)
-    if constraint in RULES:
-        times = stack_times(stack, _tolerance(delta, stack.shape), RULES[constraint])
-    else:
+    stack = array if array.ndim > 1 else array[np.newaxis]
+    if constraint not in RULES:
         _checks.entries(array, "fluence", whole=True)
-        times = _solver_times(stack, _checks.fitting(delta, stack.shape), constraint, time_limit)
-    if times is None:
-        _checks.entries(array, "fluence")
-    assert times is not None
-    return times if array.ndim > 2 else times.item()
+        solved = _solver_times(stack, delta, constraint, workers, time_limit)
+        return solved if array.ndim > 2 else solved.item()
+
+    tolerance = _tolerance(delta, stack.shape)
+    if array.ndim > 2:
+        if (times := stack_times(stack, tolerance, RULES[constraint], workers)) is not None:
+            return times
+    else:
+        if tolerance.size > 1:
+            tolerance = readable(np.broadcast_to(tolerance, stack.shape))
+        if (time := field_time(readable(stack), tolerance, RULES[constraint])) >= 0:
+            return time
+    _checks.entries(array, "fluence")
+    raise InputError("fluence changed while it was being read")
 
 
 def _tolerance(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Return a checked tolerance that is of a float type only if it has a fraction."""
+    if type(delta) is int:
+        return _checks.whole_tolerance(delta, ())
     array = _checks.fitting(delta, shape)
     _checks.entries(array, "delta")
-    if array.dtype.kind == "f" and (array == np.floor(array)).all():
-        array = array.astype(np.int64)
+    real = _checks.first_fraction(array) is not None
     if array.size == 1:
-        return readable(array.reshape(1, 1)) if array.any() else EXACT
-    return array
+        return array.astype(np.float64 if real else np.int64).reshape(1, 1)
+    return array.astype(np.int32) if array.dtype.kind == "f" and not real else array
 
 
-def _solver_times(stack: Array, delta: Array, constraint: str, time_limit: float) -> Array:
-    from ._programs.plan import least_time
+def _solver_times(
+    stack: Array, delta: ArrayLike, constraint: str, workers: Workers, time_limit: float
+) -> Array:
+    tolerance = _checks.fitting(delta, stack.shape)
+    _checks.entries(tolerance, "delta", whole=True)
+    tolerance = np.broadcast_to(tolerance, stack.shape)
+    tasks = [
+        (i, stack[i], tolerance[i], constraint, time_limit) for i in np.ndindex(stack.shape[:-2])
+    ]
+    with running(_solver_time, tasks, workers) as times:
+        return np.array(list(times), np.int64).reshape(stack.shape[:-2])
 
-    _checks.entries(delta, "delta", whole=True)
-    times = np.empty(stack.shape[:-2], np.int64)
-    for index in np.ndindex(times.shape):
-        field = _checks.whole_field(stack[index])
-        tolerance = _checks.whole_tolerance(np.broadcast_to(delta, stack.shape)[index], field.shape)
-        times[index] = least_time(field, tolerance, constraint, time_limit)
-    return times
+
+@interruptible
+def _solver_time(
+    index: tuple[int, ...], field: Array, delta: Array, constraint: str, time_limit: float
+) -> int:
+    from ._programs.plan import Problem
+
+    problem = Problem(
+        _checks.whole_field(field), _checks.whole_tolerance(delta, field.shape), constraint
+    )
+    problem.shorten(Deadline(time_limit))
+    if problem.best.time > problem.bound:
+        raise TimeLimitError(problem.bound, problem.best.time, _checks.place("fluence", index))
+    return problem.bound

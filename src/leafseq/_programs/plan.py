@@ -140,15 +140,6 @@ class Problem:
         return quick if quick.time <= time else replace(quick, time=time, segments=lambda: segments)
 
 
-def least_time(field: Ints, delta: Ints, constraint: str, time_limit: float) -> int:
-    """Return the proven least time."""
-    problem = Problem(field, delta, constraint)
-    problem.shorten(Deadline(time_limit))
-    if problem.best.time > problem.bound:
-        raise TimeLimitError(problem.bound, problem.best.time)
-    return problem.bound
-
-
 def approximation(
     field: Ints,
     delta: Ints,

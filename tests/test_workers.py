@@ -1,0 +1,114 @@
+import multiprocessing
+import os
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from cases import FIVE_WAY, uniform
+from leafseq import (
+    InputError,
+    MissingExtraError,
+    TimeLimitError,
+    delivery_time,
+    segment,
+    segment_many,
+)
+
+STACK = uniform((9, 5, 6), 12)
+
+
+@pytest.mark.parametrize("workers", [1, 3, -1, np.int64(2)])
+def test_results_come_in_order(workers):
+    fields = [*STACK, FIVE_WAY, [1, 2]]
+    expected = [segment(f, constraint="icc", delta=1) for f in fields]
+    assert segment_many(iter(fields), workers=workers, constraint="icc", delta=1) == expected
+    assert segment_many([], workers=workers) == []
+
+
+def test_a_tolerance_for_each_field():
+    assert segment_many(STACK, delta=STACK % 3) == [segment(f, delta=f % 3) for f in STACK]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_error_names_the_first_bad_field(workers):
+    with pytest.raises(InputError, match=r"fields\[9\]: fluence\[0, 1\] is -1"):
+        segment_many([*STACK, [[0, -1]], [[-2]]], workers=workers)
+    with pytest.raises(TimeLimitError, match=r"fluence\[1\]: "):
+        delivery_time([np.ones((3, 4)), FIVE_WAY], constraint="tgc", time_limit=0, workers=workers)
+
+
+@pytest.mark.parametrize("workers", [0, -2, 1.5, True, None, "2"])
+def test_bad_workers(workers):
+    with pytest.raises(InputError, match="workers"):
+        delivery_time(STACK[0], workers=workers)
+    with pytest.raises(InputError, match="workers"):
+        segment_many(STACK, workers=workers)
+
+
+def test_bad_arguments():
+    with pytest.raises(InputError, match="'level'; choose from"):
+        segment_many(STACK, level=3)
+    with pytest.raises(InputError, match="iterable"):
+        segment_many(3)
+
+
+def test_progress(capsys, monkeypatch):
+    segment_many(STACK, progress=True, workers=2)
+    assert "9/9" in capsys.readouterr().err
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    with pytest.raises(MissingExtraError, match=r"leafseq\[progress\].*pip install"):
+        segment_many(STACK, progress=True)
+
+
+@pytest.mark.compiled
+def test_many_threads_at_once():
+    def job(k):
+        stack = uniform((700, 30, 30), 20, seed=k % 4)
+        times = delivery_time(stack, constraint="icc", workers=2)
+        return times.tolist(), segment(
+            STACK[k % 4], constraint=["icc", "tgc"][k % 2], time_limit=120
+        )
+
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(job, range(16))) == [job(k) for k in range(4)] * 4
+
+
+@pytest.mark.compiled
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize(
+    "method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))
+)
+def test_process_pools(method):
+    stack = uniform((3000, 20, 20), 20)
+    options = {"constraint": "tgc", "time_limit": 120}
+    times, results = (
+        delivery_time(stack, constraint="icc", workers=2),
+        segment_many(STACK, **options),
+    )
+    with ProcessPoolExecutor(2, multiprocessing.get_context(method)) as pool:
+        assert (delivery_time(stack, constraint="icc", workers=pool) == times).all()
+        assert (
+            pool.submit(delivery_time, stack, constraint="icc", workers=2).result() == times
+        ).all()
+        assert segment_many(STACK, workers=pool, **options) == results
+    assert segment_many(STACK, **options) == results
+
+
+@pytest.mark.compiled
+def test_processes_that_start_together_on_an_empty_cache(tmp_path):
+    def start(dtype):
+        field = f"numpy.array({FIVE_WAY}, '{dtype}')"
+        code = (
+            f"import leafseq, numpy; print(int(leafseq.delivery_time({field}, constraint='icc')))"
+        )
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.Popen(
+            [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE
+        )
+
+    for _ in ("cold", "warm"):
+        processes = [start(dtype) for dtype in ("i4", "f4", "i8", "i4")]
+        assert [process.communicate()[0].strip() for process in processes] == [b"7"] * 4
