@@ -32,5 +32,18 @@ def concepts():
     figure.savefig(HERE / "concepts.png", dpi=90)
 
 
+def segments():
+    (field,) = leafseq.read(HERE.parent / "examples/tg119_9beam_5mm.npz", select="gantry_040")
+    matrix, _ = leafseq.quantize(field, 10)
+    options = {"constraint": "icc", "delta": matrix > 0}
+    result, curve = (
+        leafseq.segment(field, levels=10, **options),
+        leafseq.tradeoff(matrix, **options),
+    )
+    figure = leafseq.plot_segmentation(result, field, name=field.name, curve=curve)
+    figure.savefig(HERE / "segments.png", dpi=90)
+
+
 if __name__ == "__main__":
     concepts()
+    segments()

@@ -15,10 +15,25 @@ from ._subgradient import subgradient
 from ._time import delivery_time
 from ._verify import verify
 from ._version import __version__
+from .files import (
+    Collimator,
+    Field,
+    FileNotice,
+    Geometry,
+    fields_from_bixels,
+    read,
+    write_dicom,
+    write_json,
+)
+from .plot import plot_segmentation, plot_tradeoff
 
 __all__ = [
     "Approximation",
+    "Collimator",
     "Constraint",
+    "Field",
+    "FileNotice",
+    "Geometry",
     "InputError",
     "LeafseqError",
     "MinMaxSequence",
@@ -31,11 +46,17 @@ __all__ = [
     "approximate",
     "complexity",
     "delivery_time",
+    "fields_from_bixels",
     "min_max_sequence",
+    "plot_segmentation",
+    "plot_tradeoff",
     "quantize",
+    "read",
     "segment",
     "segment_many",
     "subgradient",
     "tradeoff",
     "verify",
+    "write_dicom",
+    "write_json",
 ]

@@ -18,6 +18,7 @@ Constraint: TypeAlias = Literal["none", "icc", "tgc", "icc+tgc", "rectangle"]
 
 RULES = {"none": NONE, "icc": ICC, "icc+tgc": ICC_TGC}
 """The sweep constraints."""
+SWEEP: tuple[Constraint, ...] = ("none", "icc", "icc+tgc")
 CONSTRAINTS = get_args(Constraint)
 MAX_BIXELS = 2**26
 MAX_BYTES = 2**30
@@ -108,7 +109,7 @@ def place(name: str, index: Collection[Any]) -> str:
 
 
 def _complaint(name: str, index: Collection[Any], value: Any) -> str:
-    subject = "tolerances" if name == "delta" else "intensities"
+    subject = {"delta": "tolerances", "beam": "beam numbers"}.get(name, "intensities")
     value = value.item() if isinstance(value, np.generic) else value
     if value != value or abs(value) == math.inf:
         rule = f"{subject} must be finite"
@@ -116,8 +117,8 @@ def _complaint(name: str, index: Collection[Any], value: Any) -> str:
         rule = f"{subject} must be nonnegative"
     elif value > MAX_ENTRY:
         rule = f"{subject} must be at most 2**31 - 1"
-    elif name == "delta":
-        rule = "a tolerance must be a whole number here"
+    elif subject != "intensities":
+        rule = f"{subject} must be whole numbers here"
     else:
         rule = "intensities must be whole numbers here: pass levels= to segment, or use quantize"
     return f"{place(name, index)} is {'NaN' if value != value else value}; {rule}"

@@ -7,6 +7,7 @@ from leafseq_kernels.jit import Ints
 from leafseq_kernels.rules import MAX_ENTRY
 
 from . import _checks
+from ._errors import InputError
 
 
 def quantize(fluence: ArrayLike, levels: int) -> tuple[Ints, float]:
@@ -31,4 +32,6 @@ def quantize(fluence: ArrayLike, levels: int) -> tuple[Ints, float]:
     top = float(real.max())
     if top == 0:
         return np.zeros(array.shape, np.int64), 1.0
+    if top / levels < np.finfo(np.float64).tiny:
+        raise InputError(f"the largest intensity, {top}, is too small to divide into levels")
     return np.rint(real / top * levels).astype(np.int64), top / levels

@@ -47,7 +47,7 @@ def verify(
     failures = []
     for field in _readings(_checks.one_field(fluence), segmentation.scale):
         try:
-            return _verify(
+            return check_segments(
                 segmentation, field, constraint, _checks.whole_tolerance(delta, field.shape)
             )
         except VerificationError as failure:
@@ -72,8 +72,9 @@ def _readings(fluence: Array, scale: float) -> list[Ints]:
     return readings
 
 
-def _verify(result: Segmentation, field: Ints, constraint: str, delta: Ints) -> None:
-    weights, left, right = _arrays(result, field.shape)
+def check_segments(result: Segmentation, field: Ints, constraint: str, delta: Ints) -> None:
+    """`verify` for checked arguments."""
+    weights, left, right = checked_arrays(result, field.shape)
     if "icc" in constraint:
         _no_collisions(left, right)
     if "tgc" in constraint:
@@ -116,7 +117,8 @@ def _first(faults: Array) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(faults.argmax(), faults.shape))) if faults.any() else ()
 
 
-def _arrays(result: Segmentation, shape: tuple[int, ...]) -> tuple[Ints, Array, Array]:
+def checked_arrays(result: Segmentation, shape: tuple[int, ...]) -> tuple[Ints, Array, Array]:
+    """Return weights and positions that are well formed and in range."""
     weights, left, right = (
         np.asarray(result.weights),
         np.asarray(result.left),

@@ -1,0 +1,101 @@
+"""The command line's arguments and help."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn, get_args
+
+from .._checks import CONSTRAINTS
+from .._errors import InputError
+from .._sequencing import Method
+from .._version import __version__
+from ..files.collimator import PRESETS
+from ..files.table import DELIMITERS
+
+_EXAMPLES = """examples:
+  leafseq time field.csv
+  leafseq segment field.csv --constraint icc --delta 1 --keep-zeros
+  leafseq segment plan.npz --levels 20 -o plan.json --plot plan.pdf
+  leafseq segment plan.npz --levels 20 --constraint icc --dicom plan.dcm \\
+      --mlc millennium120 --bixel-mm 5 --mu-per-unit 1.5
+
+Research software, not a medical device."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="leafseq", description="Leaf sequencing at provably least delivery time.")
+    top.add_argument("--version", action="version", version=f"leafseq {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+    segment = commands.add_parser("segment", help="split fields into segments")
+    time = commands.add_parser("time", help="print the least time under each sweep constraint")
+    _add_input(segment)
+    _add_input(time)
+    _add_sequencing(segment)
+    _add_output(segment)
+    for each in (top, segment, time):
+        each.epilog, each.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
+        each.allow_abbrev = False  # A later option must not break a script's abbreviation.
+    return top
+
+
+def _add_input(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="text table, NPY, NPZ, MAT, optimal_fluence or leafseq JSON; several make one plan",
+    )
+    add = command.add_argument_group("levels and tolerance").add_argument
+    add("--levels", type=int, metavar="N", help="round each field to N levels")
+    add("--delta", type=float, metavar="D", help="let each bixel change by up to D (levels)")
+    add("--keep-zeros", action="store_true", help="unlit bixels stay dark despite --delta")
+    add = command.add_argument_group("reading").add_argument
+    add("--select", action="append", metavar="NAME", help="read only this field; may be repeated")
+    add("--delimiter", choices=DELIMITERS, help="what separates the cells of a table")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: '.' or ','")
+    add("--first-row", choices=["data", "skip"], help="fluence, or coordinates to skip")
+    add("--first-column", choices=["data", "skip"], help="fluence, or labels to skip")
+    add("--missing-as-zero", action="store_true", help="read empty cells and short rows as 0")
+
+
+def _add_sequencing(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("sequencing").add_argument
+    add("--constraint", choices=CONSTRAINTS, help="the machine's constraint (default: none)")
+    add("--method", choices=get_args(Method), help="how to cut the segments (default: auto)")
+    add(
+        "--time-limit",
+        type=float,
+        default=10.0,
+        metavar="SECONDS",
+        help="for each field, in a search or a solver (default: 10)",
+    )
+
+
+def _add_output(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON in place of the summary")
+    add("-o", "--output", type=Path, metavar="FILE", help="write the JSON to a file")
+    add("--plot", type=Path, metavar="FILE", help="draw fields and segments: .png, .pdf or .svg")
+    add("--dicom", type=Path, metavar="FILE", help="write an unapproved RT Plan; needs --mlc")
+    add("--mlc", metavar="NAME", help=f"{', '.join(PRESETS)}, or a file of leaf boundaries in mm")
+    add("--bixel-mm", type=float, metavar="MM", help="bixel size of fields without geometry")
+    add(
+        "--mu-per-unit",
+        type=float,
+        default=1.0,
+        metavar="MU",
+        help="MU for one unit of fluence (default: 1)",
+    )
+    add("--energy", type=float, default=6.0, metavar="MV", help="photon energy (default: 6)")
+    add(
+        "--gantry",
+        type=float,
+        action="append",
+        metavar="DEG",
+        help="gantry angle; give it once for each field",
+    )

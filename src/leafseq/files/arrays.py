@@ -1,0 +1,120 @@
+"""NPY, NPZ and MATLAB files. Shapes and types are checked before any data is loaded."""
+
+import math
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from leafseq_kernels.jit import Array
+
+from .. import _checks
+from .._errors import InputError
+from . import matlab
+from .field import Field
+from .notices import notify
+
+Listing = dict[str, tuple[tuple[int, ...], int]]
+"""The shape and item size of each variable; a size of 0 if it is not an array of real numbers."""
+
+_MOST_FIELDS = 100_000
+
+
+@contextmanager
+def _damage_as_input_error(kind: str) -> Iterator[None]:
+    """NumPy, SciPy and zipfile raise all manner of exceptions for a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"it is not a readable {kind} file ({error})") from None
+
+
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], int]:
+    old = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype.itemsize if dtype.kind in "buif" else 0
+
+
+def read_npy(path: Path) -> list[Field]:
+    with open(path, "rb") as file, _damage_as_input_error("NPY"):
+        _choose({path.stem: _npy_header(file)}, None, path)
+        file.seek(0)
+        return _fields({path.stem: np.lib.format.read_array(file, allow_pickle=False)})
+
+
+def read_npz(path: Path, select: Collection[str] | None) -> list[Field]:
+    with open(path, "rb") as file, _damage_as_input_error("NPZ"), zipfile.ZipFile(file) as archive:
+        members = {member.removesuffix(".npy"): member for member in archive.namelist()}
+        if len(members) < len(archive.namelist()):
+            raise InputError("two of its arrays have the same name")
+        listing, arrays = {}, {}
+        for name, member in members.items():
+            with archive.open(member) as stream:
+                listing[name] = _npy_header(stream) if name != member else ((), 0)
+        for name in _choose(listing, select, path):
+            with archive.open(members[name]) as stream:
+                arrays[name] = np.lib.format.read_array(stream, allow_pickle=False)
+                stream.read(1)  # The checksum is tested only at the end.
+    return _fields(arrays)
+
+
+def read_mat(path: Path, select: Collection[str] | None) -> list[Field]:
+    with open(path, "rb") as file, _damage_as_input_error("MATLAB"):
+        listing = matlab.listing(file)
+        # MATLAB stacks its pages along the last axis.
+        paged = {name: (shape[2:] + shape[:2], size) for name, (shape, size) in listing.items()}
+        arrays = matlab.load(file, _choose(paged, select, path))
+    return _fields({name: np.moveaxis(a, (0, 1), (-2, -1)) for name, a in arrays.items()})
+
+
+def _choose(listing: Listing, select: Collection[str] | None, path: Path) -> list[str]:
+    """Return the variables that are fields. Beside a matrix, a vector or a number is not one."""
+    if select is not None:
+        listing = {
+            name: entry
+            for name, entry in listing.items()
+            if name in select or any(s.startswith(f"{name}[") for s in select)
+        }
+    ranks = {
+        name: min(2, sum(length != 1 for length in shape))
+        for name, (shape, size) in listing.items()
+        if size and shape
+    }
+    best = 0 if select is not None else max(ranks.values(), default=0)
+    chosen = [name for name, rank in ranks.items() if rank >= best]
+    for name in chosen:
+        _checks.field_size(listing[name][0], name)
+    total = sum(math.prod(listing[name][0]) * listing[name][1] for name in chosen)
+    _checks.room_for(total, "its fields", "split the file, or memory-map it for delivery_time")
+    if sum(math.prod(listing[name][0][:-2]) for name in chosen) > _MOST_FIELDS:
+        raise InputError(f"it holds over {_MOST_FIELDS} fields; give the stack to delivery_time")
+    if not chosen and select is None:
+        raise InputError(
+            "it holds no array of real numbers (objects, cells and structs are not read)"
+        )
+    for name in [name for name in listing if name not in chosen]:
+        cause = (
+            "it is not a matrix; --select (select=) reads it"
+            if name in ranks
+            else "it is not an array of real numbers"
+        )
+        notify(f"{path}: skipped {name!r}: {cause}")
+    return chosen
+
+
+def _fields(arrays: dict[str, Array]) -> list[Field]:
+    fields = []
+    for name, array in arrays.items():
+        _checks.entries(_checks.numeric(array, name), name)
+        angle = re.fullmatch(r"gantry[_ ]?([0-9]{1,3}(\.[0-9]+)?)", name, re.I)
+        for index in np.ndindex(array.shape[:-2]):
+            degrees = float(angle[1]) if angle else None
+            fields.append(Field(_checks.place(name, index), array[index], gantry_angle=degrees))
+    return fields

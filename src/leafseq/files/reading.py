@@ -1,0 +1,83 @@
+"""Choose the reader for a file."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Literal
+
+from .._errors import InputError
+from .arrays import read_mat, read_npy, read_npz
+from .atomic import PathLike
+from .eclipse import is_eclipse, read_eclipse
+from .field import Field
+from .lexing import lines_of
+from .notices import plain
+from .stored import read_json
+from .table import TextOptions, read_table
+
+
+def read(
+    path: PathLike,
+    *,
+    select: str | Collection[str] | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    first_row: Literal["data", "skip"] | None = None,
+    first_column: Literal["data", "skip"] | None = None,
+    missing_as_zero: bool = False,
+) -> list[Field]:
+    """Read the fields in a file. What is skipped is reported as a `FileNotice` warning.
+
+    Parameters
+    ----------
+    path : str or path-like
+        ``.npy``, ``.npz``, ``.mat``, ``.json`` (leafseq's own) or ``.optimal_fluence``. Any other
+        file is read as a table of text.
+    select : str or collection of str, optional
+        The names of the fields or variables to read.
+    delimiter : {"comma", "semicolon", "tab", "space", "pipe"}, optional
+    decimal : {".", ","}, optional
+    first_row, first_column : {"data", "skip"}, optional
+    missing_as_zero : bool
+        Read empty cells, and the ends of short rows, as 0.
+
+    The options for text are needed only where a file is ambiguous; the error then names the one.
+    """
+    path = Path(path)
+    options = TextOptions(delimiter, decimal, first_row, first_column, missing_as_zero)
+    names = [select] if isinstance(select, str) else select
+    try:
+        fields = _read(path, names, options)
+        if names is not None:
+            for name in names:
+                if not any(_matches(field, name) for field in fields):
+                    raise InputError(f"it holds no field named {name!r}")
+            fields = [field for field in fields if any(_matches(field, name) for name in names)]
+        if not fields:
+            raise InputError("it holds no fields")
+    except OSError as error:
+        raise InputError(plain(f"cannot read {path}: {error.strerror or error}")) from None
+    except InputError as error:
+        raise InputError(plain(f"{path}: {error}")) from None
+    return fields
+
+
+def _matches(field: Field, name: str) -> bool:
+    return field.name == name or field.name.startswith(f"{name}[")
+
+
+def _read(path: Path, select: Collection[str] | None, options: TextOptions) -> list[Field]:
+    match suffix := path.suffix.lower():
+        case ".npy":
+            return read_npy(path)
+        case ".npz":
+            return read_npz(path, select)
+        case ".mat":
+            return read_mat(path, select)
+        case ".json":
+            return read_json(path)
+        case ".xls" | ".xlsx" | ".ods":
+            raise InputError("spreadsheets are not read; save the sheet as CSV")
+    lines = lines_of(path)
+    if suffix == ".optimal_fluence" or is_eclipse(lines):
+        return [read_eclipse(lines, path.stem, options.decimal, str(path))]
+    return [Field(path.stem, read_table(lines, options, str(path)))]

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from cases import fields, seeds
+from leafseq import InputError, fields_from_bixels
+
+
+@given(fields(), seeds)
+def test_shuffled_bixels_with_holes_find_their_places(field, seed):
+    field[0, 0] = field[-1, -1] = 1
+    rows, columns = np.random.default_rng(seed).permutation(np.argwhere(field)).T
+    x, y, weights = 2.5 * columns - 7.5, 5.0 * rows + 10, field[rows, columns]
+    both = np.r_[2 * weights, weights], np.r_[x, x], np.r_[y, y]
+    beam = np.repeat([4, 1], len(x))
+    first, second = fields_from_bixels(*both, bixel_mm=(2.5, 5), beam=beam, gantry_angles=[0, 40])
+    assert np.array_equal([first.fluence, second.fluence], [field, 2 * field])
+    assert (second.name, second.gantry_angle) == ("beam 4", 40)
+    assert (first.geometry.x_edges[0], first.geometry.y_edges[0]) == (-8.75, 7.5)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"x": [0, 5, 5]}, "bixels 1 and 2 are duplicates"),
+        ({"x": [-1, 5, 10]}, r"x\[0\] is -1.0, off the 5 mm grid"),
+        ({"y": [0, 0]}, "y has length 2, but weights has length 3"),
+        ({"y": [0, np.nan, 0]}, r"y\[1\] is nan"),
+        ({"x": [0, 5, 1e300]}, "spans"),
+        ({"weights": [1, -1, 1]}, r"weights\[1\]"),
+        ({"bixel_mm": 0}, "bixel_mm"),
+        ({"beam": [0, 0.5, 1]}, r"beam\[1\]"),
+        ({"gantry_angles": [0, 1]}, "1 beams but 2"),
+    ],
+)
+def test_errors(change, message):
+    arguments = {"weights": [1, 2, 3], "x": [0, 5, 10], "y": [0, 0, 0], "bixel_mm": 5}
+    with pytest.raises(InputError, match=message):
+        fields_from_bixels(**arguments | change)

@@ -1,0 +1,161 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pydicom
+import pytest
+
+import leafseq
+from cases import DATA, FIVE_WAY, needs_data
+from leafseq.cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("a.csv", FIVE_WAY, "%d", ",")
+    np.savez("plan.npz", gantry_040=np.array(FIVE_WAY) / 3, gantry_080=np.eye(2))
+
+    def run(line, status=0):
+        assert main(line.split()) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def words(text):
+    return [line.split() for line in text.splitlines()]
+
+
+def test_summary(run):
+    lines = words(run("segment a.csv a.csv --constraint icc --method search --time-limit 0.1").out)
+    assert lines[1][:5] == ["a", "3", "x", "4", "7"]
+    assert lines[3] == ["total", "14", str(int(lines[1][5]) + int(lines[2][5])), "0"]
+
+
+def test_time(run):
+    assert words(run("time a.csv").out)[1][-3:] == ["5", "7", "8"]
+    assert words(run("time a.csv --delta 1").out)[1][-3:] == ["4", "4", "5"]
+    assert words(run("time plan.npz").out)[1][-3] == "1.666666667"
+
+
+def test_unlit_bixels(run):
+    Path("b.csv").write_text("6,0,6")
+    assert "lit 1 unlit" in run("segment b.csv --delta 2").out
+    printed = run("segment b.csv --delta 2 --keep-zeros").out
+    assert "unlit" not in printed
+    assert words(printed)[1][4] == "8"
+
+
+def test_an_unproven_time_is_flagged(run):
+    assert (
+        "not proven least; it is at least 5"
+        in run("segment a.csv --constraint tgc --method sweep").out
+    )
+
+
+def test_json_is_printed_written_and_read_back(run):
+    printed = run("segment plan.npz --levels 5 --constraint icc --delta 1 --json -o out.json").out
+    document = json.loads(printed)
+    assert document["format"] == 1
+    assert {"name", "delivery_time", "total_change", "scale", "weights", "left", "right"} < set(
+        document["fields"][0]
+    )
+    assert Path("out.json").read_text() == printed == run("segment out.json --json").out
+    again = json.loads(run("segment out.json --method sweep --json").out)["fields"][0]
+    for key in ("scale", "constraint", "delivery_time"):
+        assert again[key] == document["fields"][0][key]
+
+
+def test_several_inputs_make_one_plan(run):
+    Path("own.txt").write_text("-20, -10, 0, 10, 20")
+    done = run(
+        "segment a.csv plan.npz --levels 10 --dicom p.dcm --mlc own.txt --bixel-mm 10 --plot p.pdf"
+    )
+    assert "averaged onto the leaves by area in 2 of 3" in done.out
+    assert "a: has no gantry angle" in done.err
+    beams = pydicom.dcmread("p.dcm").BeamSequence
+    assert [beam.ControlPointSequence[0].GantryAngle for beam in beams] == [0, 40, 80]
+    assert b"/Count 3" in Path("p.pdf").read_bytes()
+
+
+@needs_data
+@pytest.mark.compiled
+def test_real_plans_go_to_plot_and_dicom(run):
+    paths = sorted((DATA / "plans").glob("*.npz"))
+    assert paths
+    for path in paths:
+        size = path.stem.rpartition("_")[2].removesuffix("mm")
+        outputs = f"--plot p.png --dicom p.dcm --mlc millennium120 --bixel-mm {size}"
+        assert main(["segment", str(path), "--levels", "10", *outputs.split()]) == 0
+        assert len(pydicom.dcmread("p.dcm").BeamSequence) == len(np.load(path).files)
+        assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("segment absent.csv", "cannot read absent.csv"),
+        (
+            "segment plan.npz",
+            "gantry_040: fluence[0, 0] is 0.666667, not a whole number; pass --levels",
+        ),
+        ("segment a.csv --constraint icc,tgc", "invalid choice"),
+        ("segment a.csv --delta -1", "delta is -1"),
+        ("segment a.csv --delta 0.5", "whole"),
+        ("segment a.csv --levels 0", "levels is 0"),
+        ("segment a.csv --time-limit nan", "time_limit"),
+        ("segment a.csv --dicom p.dcm", "--mlc"),
+        ("segment a.csv --dicom p.dcm --mlc hd120", "--bixel-mm"),
+        ("segment a.csv --dicom p.dcm --mlc hd121", "choose from"),
+        ("segment a.csv --dicom p.dcm --mlc hd120 --bixel-mm 90", "beyond"),
+        ("segment a.csv --dicom p.dcm --mlc agility --bixel-mm 5", "after averaging"),
+        ("segment a.csv --plot p.txt", ".png"),
+        ("segment a.csv -o a.csv", "also an input"),
+        ("segment a.csv -o absent/out.json", "folder"),
+        ("segment a.csv -o .", "not a regular file"),
+        ("segment a.csv --gantry 1 --gantry 2", "--gantry"),
+    ],
+)
+def test_errors_are_one_line(run, line, message):
+    done = run(line, status=2)
+    assert message in done.err
+    assert (done.out, done.err.count("\n")) == ("", 1)
+
+
+def test_no_output_appears_if_another_fails(run):
+    Path("out.json").write_text("old")
+    Path("p.png").mkdir()
+    run("segment a.csv -o out.json --plot p.png", status=2)
+    assert Path("out.json").read_text() == "old"
+    assert not list(Path().glob(".leafseq*"))
+
+
+@pytest.mark.parametrize(
+    ("module", "option"), [("matplotlib", "--plot p.png"), ("pydicom", "--dicom p --mlc hd120")]
+)
+def test_a_missing_extra_says_how_to_install_it(run, monkeypatch, module, option):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert f"pip install {module}" in run(f"segment a.csv {option}", status=2).err
+
+
+def test_a_name_cannot_steer_the_terminal(run):
+    np.savez("odd.npz", **{"\x1b[2J\nb": np.eye(2)})
+    assert words(run("segment odd.npz").out)[1][0] == r"\x1b[2J\nb"
+
+
+def test_a_progress_bar_appears_only_on_a_terminal(run, monkeypatch):
+    assert run("segment a.csv a.csv").err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "0/2" in run("segment a.csv a.csv").err
+
+
+@pytest.mark.parametrize(
+    ("option", "text"), [("--version", leafseq.__version__), ("--help", "examples:")]
+)
+def test_help_and_version(option, text):
+    command = [sys.executable, "-m", "leafseq", option]
+    assert text in subprocess.check_output(command, text=True)

@@ -1,0 +1,103 @@
+import io
+import zipfile
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.io import savemat
+
+from cases import uniform
+from leafseq import FileNotice, InputError, read
+
+A = uniform((3, 4), 9)
+
+
+def test_npy(tmp_path):
+    np.save(tmp_path / "one.npy", np.asfortranarray(A).astype(">i2"))
+    np.save(tmp_path / "two.npy", [A, A + 1])
+    assert (read(tmp_path / "one.npy")[0].fluence == A).all()
+    assert [(f.name, f.fluence.max()) for f in read(tmp_path / "two.npy")] == [
+        ("two[0]", A.max()),
+        ("two[1]", A.max() + 1),
+    ]
+    assert [f.name for f in read(tmp_path / "two.npy", select="two[1]")] == ["two[1]"]
+
+
+def test_npz_keeps_order_and_angles_and_reports_the_rest(tmp_path):
+    np.savez_compressed(tmp_path / "a.npz", gantry_320=A, b=A.T / 2, angles=[1, 2], note="hello")
+    with pytest.warns(FileNotice) as notices:
+        fields = read(tmp_path / "a.npz")
+    assert [(f.name, f.gantry_angle) for f in fields] == [("gantry_320", 320), ("b", None)]
+    assert (fields[1].fluence == A.T / 2).all()
+    assert len(notices) == 2
+    assert read(tmp_path / "a.npz", select="angles")[0].fluence.tolist() == [[1, 2]]
+    with pytest.raises(InputError, match="no field named 'c'"):
+        read(tmp_path / "a.npz", select="c")
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_mat(tmp_path, compress):
+    variables = {
+        "a": A,
+        "s": sparse.csc_array(A * 1.0),
+        "lit": A > 4,
+        "pages": np.dstack([A, 2 * A]),
+    }
+    savemat(tmp_path / "a.mat", {"info": {"x": 1}, "mm": 5} | variables, do_compression=compress)
+    with pytest.warns(FileNotice, match="'info'|'mm'"):
+        fields = read(tmp_path / "a.mat")
+    assert [f.name for f in fields] == ["a", "s", "lit", "pages[0]", "pages[1]"]
+    assert np.array_equal([f.fluence for f in fields], [A, A, A > 4, A, 2 * A])
+
+
+def test_old_and_new_mat_formats(tmp_path):
+    savemat(tmp_path / "a.mat", {"a": A}, format="4")
+    assert (read(tmp_path / "a.mat")[0].fluence == A).all()
+    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3".ljust(124) + b"\x00\x02IM")
+    with pytest.raises(InputError, match="-v7"):
+        read(tmp_path / "a.mat")
+
+
+class Unpicklable:
+    def __reduce__(self):
+        return pytest.fail, ("a file was unpickled",)
+
+
+def test_nothing_is_unpickled(tmp_path):
+    objects = np.array([[Unpicklable()]])
+    np.save(tmp_path / "a.npy", objects)
+    np.savez(tmp_path / "a.npz", a=objects)
+    for name in ("a.npy", "a.npz"):
+        with pytest.raises(InputError, match="objects"):
+            read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"), [((10**6, 10**6), "too large"), ((10**5, 99, 99), "GiB")]
+)
+def test_a_declared_size_is_refused_before_loading(tmp_path, shape, message):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": shape}
+    )
+    (tmp_path / "a.npy").write_bytes(header.getvalue())
+    with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
+        archive.writestr("a.npy", header.getvalue())
+    for name in ("a.npy", "a.npz"):
+        with pytest.raises(InputError, match=message):
+            read(tmp_path / name)
+
+
+def test_a_huge_sparse_mat_is_refused(tmp_path):
+    savemat(tmp_path / "a.mat", {"a": sparse.csc_array((10**7, 100))})
+    with pytest.raises(InputError, match="too large"):
+        read(tmp_path / "a.mat")
+
+
+def test_errors_name_file_and_entry(tmp_path):
+    np.savez(tmp_path / "a.npz", beam=[[1, -2], [0, 0]])
+    with pytest.raises(InputError, match=r"a.npz: beam\[0, 1\] is -2"):
+        read(tmp_path / "a.npz")
+    for path in (tmp_path / "absent.npz", tmp_path):
+        with pytest.raises(InputError, match="cannot read"):
+            read(path)

@@ -1,0 +1,74 @@
+import json
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cases import FIVE_WAY, HARD, ROOT, SWEEP, fields_with_delta
+from leafseq import Field, Geometry, InputError, read, segment, verify, write_json
+
+FORMAT_1 = ROOT / "tests/stored/format1.json"
+
+
+@given(fields_with_delta(), st.sampled_from(SWEEP + HARD), st.sampled_from([None, 7]), st.text())
+def test_nothing_is_lost(tmp_path, case, constraint, levels, name):
+    matrix, delta = case
+    field = Field(name, matrix, Geometry.centred(matrix.shape, 1 / 3), 51.4)
+    field = field.sequenced(constraint=constraint, delta=delta, levels=levels, method="greedy")
+    write_json(tmp_path / "a.json", [field, field.segmentation])
+    found, bare = read(tmp_path / "a.json")
+    assert (found.name, found.geometry, found.gantry_angle) == (name, field.geometry, 51.4)
+    assert found.segmentation == bare.segmentation == field.segmentation
+    assert found.segmentation.left.dtype == field.segmentation.left.dtype
+
+
+def test_format_1_still_opens():
+    lit, dark = read(FORMAT_1)
+    verify(lit.segmentation, [[0, 1, 3], [2, 0, 4]], constraint="icc", delta=1)
+    assert (lit.name, lit.gantry_angle, lit.segmentation.scale) == ("small", 40, 0.5)
+    assert (lit.segmentation.delivery_time, lit.segmentation.optimal) == (9, True)
+    assert lit.geometry == Geometry([-7.5, -2.5, 2.5, 7.5], [-5, 0, 5])
+    assert dark.segmentation == segment(np.zeros((2, 2)), constraint="icc")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "newer"),
+        ({"shape": [10**6, 10**6]}, "too large"),
+        ({"shape": [2, 2]}, r"fields\[0\]: segment"),
+        ({"weights": [1.5]}, "whole numbers"),
+        ({"delivery_time": 10}, "delivery_time is 10"),
+        ({"constraint": "rectangle"}, "rectangle"),
+        ({"scale": 0}, "scale"),
+        ({"name": 3}, "name"),
+        ({"x_edges": [0, 1]}, "geometry"),
+    ],
+)
+def test_a_file_that_contradicts_itself_is_refused(tmp_path, change, message):
+    document = json.loads(FORMAT_1.read_text())
+    (document if "format" in change else document["fields"][0]).update(change)
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.json")
+
+
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, step):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    path, result = tmp_path / "a.json", segment(FIVE_WAY)
+    path.write_text("old")
+    monkeypatch.setattr(os, step, fail)
+    with pytest.raises(InputError, match="No space left"):
+        write_json(path, result)
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_only_sequenced_fields_are_written(tmp_path):
+    with pytest.raises(InputError, match="no segments"):
+        write_json(tmp_path / "a.json", Field("a", FIVE_WAY))
