@@ -1,8 +1,11 @@
 """Split a field into segments."""
 
+from typing import TypeAlias
+
 from numpy.typing import ArrayLike
 
 from leafseq_kernels.bounds import count_bound
+from leafseq_kernels.jit import Ints, Segments
 from leafseq_kernels.ordering import arranged
 from leafseq_kernels.rules import TGC
 
@@ -15,6 +18,9 @@ from ._quantize import quantize
 from ._results import Segmentation
 from ._search import compile_search, search
 from ._sequencing import Method, sequence
+
+_Draft: TypeAlias = tuple[Ints, int, Segments, int | None, Deadline]
+"""The matrix, its change and segments, a bound unless their time is least, and the deadline."""
 
 
 @interruptible
@@ -65,25 +71,12 @@ def segment(
         compile_search(rule)
 
     if constraint in RULES:
-        deadline, change, bound = Deadline(time_limit), 0, None
-        if tolerance is not EXACT:
-            found = within(matrix, tolerance, rule)
-            matrix, change = found.matrix, found.total_change
-        segments = sequence(matrix, rule, method, deadline.left() if searching else 1.0)
+        draft = _by_kernels(matrix, tolerance, rule, method, time_limit)
     else:
-        from ._programs.plan import Problem
+        draft = _by_solver(matrix, tolerance, constraint, method, time_limit)
+    matrix, change, segments, bound, deadline = draft
 
-        problem = Problem(matrix, tolerance, constraint)
-        deadline, solving = Deadline(time_limit), method in ("auto", "search")
-        if solving:
-            problem.shorten(deadline)
-            problem.get_closer(problem.best.time, deadline)
-        plan, bound = problem.best, problem.bound
-        matrix, change = plan.matrix, plan.change
-        share = time_limit / 10 if solving else 1.0
-        segments = plan.segments() if plan.segments else sequence(matrix, rule, method, share)
-
-    time = int(segments[0].sum())
+    time = sum(segments[0].tolist())
     fewest = count_bound(matrix, time)
     if searching:
         segments, fewest = search(matrix, rule, segments, fewest, deadline)
@@ -91,3 +84,28 @@ def segment(
         segments = arranged(segments, constraint not in ("none", "tgc"))
     bound = time if bound is None else bound
     return Segmentation(*segments, matrix, scale, time, change, bound, fewest, constraint)
+
+
+def _by_kernels(field: Ints, delta: Ints, rule: int, method: Method, time_limit: float) -> _Draft:
+    deadline, change = Deadline(time_limit), 0
+    if delta is not EXACT:
+        found = within(field, delta, rule)
+        field, change = found.matrix, found.total_change
+    seconds = deadline.left() if method == "search" else 1.0
+    return field, change, sequence(field, rule, method, seconds), None, deadline
+
+
+def _by_solver(
+    field: Ints, delta: Ints, constraint: str, method: Method, time_limit: float
+) -> _Draft:
+    from ._programs.plan import Problem
+
+    problem = Problem(field, delta, constraint)
+    deadline, seconds = Deadline(time_limit), 1.0
+    if method in ("auto", "search"):
+        problem.shorten(deadline)
+        problem.get_closer(problem.best.time, deadline)
+        seconds = time_limit / 10  # The solver may have used up the limit.
+    plan = problem.best
+    segments = plan.segments() if plan.segments else sequence(plan.matrix, TGC, method, seconds)
+    return plan.matrix, plan.change, segments, problem.bound, deadline

@@ -28,7 +28,7 @@ _MARKS = [  # UTF-32's marks begin like UTF-16's, so they come first.
 ]
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, *, legacy: bool = True) -> str:
     """Decode by the byte-order mark, else by where the zero bytes are, else as UTF-8 or cp1252.
 
     Legacy code pages agree on digits and separators, so a wrong guess can garble only a title.
@@ -39,8 +39,8 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"byte {error.start} is not valid {encoding.upper()}") from None
+        if encoding or not legacy:
+            raise InputError(f"byte {error.start} is not valid {error.encoding.upper()}") from None
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError("this is not a text file: it holds zero bytes")
@@ -98,18 +98,16 @@ def intensities(rows: list[Row], decimal: str, first_column: int = 1) -> Array:
         for j, cell in enumerate(cells):
             value = number(cell, decimal)
             if value is None or not 0 <= value <= MAX_ENTRY:
-                cause = (
-                    "is not a finite number"
-                    if value is None
-                    else "is negative"
-                    if value < 0
-                    else "is above 2**31 - 1"
-                )
-                hint = "; if the column holds labels, pass --first-column skip (first_column=)" * (
-                    j + first_column == 1 and value is None
-                )
-                raise InputError(
-                    f"line {line}, column {j + first_column}: {quoted(cell)} {cause}{hint}"
-                )
+                raise _bad_cell(line, j + first_column, cell, value)
             matrix[i, j] = value
     return matrix.astype(np.int64) if (matrix == np.floor(matrix)).all() else matrix
+
+
+def _bad_cell(line: int, column: int, cell: str, value: float | None) -> InputError:
+    if value is not None:
+        cause = "is negative" if value < 0 else "is above 2**31 - 1"
+    elif column == 1 and not LOOKS_NUMERIC.fullmatch(cell):
+        cause = "is not a number; to skip a column of labels, pass --first-column skip"
+    else:
+        cause = "is not a finite number"
+    return InputError(f"line {line}, column {column}: {quoted(cell)} {cause}")

@@ -48,7 +48,9 @@ def to_json(fields: Iterable[Field | Segmentation] | Field | Segmentation) -> st
 
 def read_json(path: Path) -> list[Field]:
     try:
-        document = json.loads(decode(path.read_bytes()), object_pairs_hook=_without_repeats)
+        document = json.loads(
+            decode(path.read_bytes(), legacy=False), object_pairs_hook=_without_repeats
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON: {error}") from None
     if not isinstance(document, dict) or "format" not in document:

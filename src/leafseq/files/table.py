@@ -65,6 +65,13 @@ def read_table(lines: list[tuple[int, str]], options: TextOptions, source: str) 
     if not rows:
         raise InputError("it holds no numbers below the first row")
 
+    named = len(titles[-1][1]) if titles and delimiter != " " else 0
+    if all(
+        texts[line].count(delimiter) + 1 == named and '"' not in texts[line] for line, _ in rows
+    ):
+        # Separators under a header's names are empty cells, not trailing ones.
+        rows = [(line, cells + [""] * (named - len(cells))) for line, cells in rows]
+
     decimal = options.decimal or decimal_mark(rows, "," if delimiter == ";" else ".")
     _refuse_labels(rows, titles, options, decimal)
     labels = int(options.first_column == "skip")
@@ -110,6 +117,10 @@ def _cells(line: int, text: str, delimiter: str) -> list[str]:
     return cells
 
 
+def _first_word(cells: list[str]) -> str:
+    return next((cell for cell in cells if cell and not LOOKS_NUMERIC.fullmatch(cell)), "")
+
+
 def _is_title(cells: list[str], width: int) -> bool:
     """Whether a line is mostly words. One that could be a damaged row of the table is not."""
     numeric = [bool(LOOKS_NUMERIC.fullmatch(cell)) for cell in cells if cell]
@@ -129,6 +140,8 @@ def _rectangular(rows: list[Row], labels: int, missing_as_zero: bool) -> list[Ro
         if "" in cells[labels:]:
             raise InputError(f"line {line}, column {cells.index('', labels) + 1} is empty; {fix}")
         if len(cells) != width:
+            if word := _first_word(cells[labels:]):
+                raise InputError(f"line {line}: {quoted(word)} is not a number")
             raise InputError(
                 f"ragged rows: line {line} has {len(cells)} cells "
                 f"but line {longest} has {width}; {fix}"
@@ -150,17 +163,16 @@ def _refuse_labels(rows: list[Row], titles: list[Row], options: TextOptions, dec
     corner = len(grid) > 1 and not column[0] and not options.missing_as_zero
     both = axis(grid[0][1:]) and axis(column[1:]) and not axis(grid[1][1:])
     if options.first_row is None and len(grid) > 1:
-        words = any(cell and not LOOKS_NUMERIC.fullmatch(cell) for cell in grid[0][labels:])
         numbered = axis(grid[0][labels:]) and not axis(grid[1][labels:])
         if both or numbered or (corner and axis(grid[0][1:])):
             raise InputError(
                 f"line {rows[0][0]}: the first row may be coordinates; "
                 "pass --first-row skip or --first-row data (first_row=)"
             )
-        if words and LOOKS_NUMERIC.fullmatch(column[1]):
+        if (word := _first_word(grid[0][labels:])) and not _first_word(grid[1][labels:]):
             raise InputError(
-                f"line {rows[0][0]}: the first row mixes numbers and text; "
-                "if it is a header, pass --first-row skip (first_row=)"
+                f"line {rows[0][0]}: {quoted(word)} is not a number; "
+                "if the line is a header, pass --first-row skip (first_row=)"
             )
     if options.first_column is None and any(second):
         header = titles[-1][1] if titles else []
