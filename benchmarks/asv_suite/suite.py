@@ -67,14 +67,14 @@ class Stack:
 class Compile:
     """A new process with an empty cache, up to its first answer."""
 
-    param_names = ("function",)
-    params = grid(["delivery_time", "segment"])
+    param_names = ("function", "constraint")
+    params = grid(["delivery_time", "segment"], ["none", "icc"])
     timeout = 300
-    repeat = 1
+    repeat = rounds = 1
 
-    def timeraw_first_answer(self, function):
+    def timeraw_first_answer(self, function, constraint):
         setup = (
             "import os, tempfile; cache = tempfile.TemporaryDirectory();"
             "os.environ['NUMBA_CACHE_DIR'] = cache.name; import leafseq"
         )
-        return f"leafseq.{function}([[1, 3, 2], [2, 0, 4]])", setup
+        return f"leafseq.{function}([[1, 3, 2], [2, 0, 4]], constraint={constraint!r})", setup

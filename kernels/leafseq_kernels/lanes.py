@@ -187,19 +187,27 @@ def store(array: Array, index: int, vector: Vector) -> None:
 
 
 def _transpose(_: Any, array: Any, index: Any, like: Any) -> Emitter:
-    count = like.count
-    zipped = [lane + side for lane in range(count) for side in (0, count)]
+    count, half, quarter = like.count, like.count // 2, like.count // 4
+    # Shuffles within each half of a register are the cheap ones, so the four quadrants are
+    # transposed first, by perfect shuffles, and two of them change places at the end.
+    low = [k + lane + side for k in (0, half) for lane in range(quarter) for side in (0, count)]
+    zips = low, [lane + quarter for lane in low]
+    joins = [[k + side + lane for side in (0, count) for lane in range(half)] for k in (0, half)]
+
+    def quadrants(builder: Any, rows: list[Any]) -> list[Any]:
+        for _round in range(half.bit_length() - 1):
+            pairs = zip(rows[:quarter], rows[quarter:], strict=True)
+            rows = [_shuffle(builder, x, y, order) for x, y in pairs for order in zips]
+        return rows
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         starts = [builder.add(args[1], args[1].type(row * count)) for row in range(count)]
         places = [_address(context, builder, array, args[0], start, count) for start in starts]
         rows = [builder.load(place, align=1) for place in places]
-        for _round in range(count.bit_length() - 1):  # Each perfect shuffle turns one index bit.
-            pairs = zip(rows[: count // 2], rows[count // 2 :], strict=True)
-            halves = zipped[:count], zipped[count:]
-            rows = [_shuffle(builder, x, y, half) for x, y in pairs for half in halves]
-        for row, place in zip(rows, places, strict=True):
-            builder.store(row, place, align=1)
+        top, bottom = quadrants(builder, rows[:half]), quadrants(builder, rows[half:])
+        for row, place in enumerate(places):
+            joined = _shuffle(builder, top[row % half], bottom[row % half], joins[row // half])
+            builder.store(joined, place, align=1)
 
     return types.none(array, types.intp, like), emit
 

@@ -20,7 +20,7 @@ def advance_exact(
     data: Array, at: int, stride: int, rule: int, opens: Array, closes: Array, zero: Vector
 ) -> None:
     """Advance without tolerance, under any rule but NONE: a bixel's opening fixes its closing."""
-    m, width = opens.shape
+    m, width = len(opens), len(zero)
     start = beside = zero
     for i in range(m):
         entry = load(data, at + i * stride, zero)
@@ -59,7 +59,7 @@ def advance(
     zero: Vector,
 ) -> None:
     """Advance within a tolerance. `slack` is laid out as `data`, or is a single vector."""
-    m, width = opens.shape
+    m, width = len(opens), len(zero)
     varies = slack.size > width
     passes = 1 if rule == NONE else 2
     if rule == ICC_TGC and varies:
