@@ -11,8 +11,6 @@ from hypothesis import strategies as st
 from cases import fields
 from leafseq import Collimator, Field, FileNotice, Geometry, InputError, write_dicom
 
-pytestmark = pytest.mark.filterwarnings("ignore::leafseq.FileNotice")
-
 FORTY = Collimator(np.arange(-200, 201, 10))
 COLLIMATORS = [*map(Collimator.preset, ["millennium120", "hd120", "agility"]), FORTY]
 LOPSIDED = np.array([[3, 0, 0, 0, 1], [1, 2, 0, 0, 0], [0, 0, 0, 3, 2]]) / 3

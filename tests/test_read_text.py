@@ -5,8 +5,6 @@ from hypothesis import given
 from cases import fields
 from leafseq import FileNotice, InputError, read
 
-pytestmark = pytest.mark.filterwarnings("ignore::leafseq.FileNotice")
-
 WANTED = [[0, 1.5, 3], [2.25, 0, 4]]
 CLEAN = "0,1.5,3\n2.25,0,4\n"
 ECLIPSE = """# Field 1 - Fluence

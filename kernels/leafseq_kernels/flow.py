@@ -17,7 +17,7 @@ from .heap import pop, push
 from .jit import Array, Ints, helper, kernel
 from .rules import ICC, ICC_TGC
 
-BYTES_PER_BIXEL = 280
+BYTES_PER_BIXEL = 300
 
 _BACK, _ON, _UP, _DOWN, _ACROSS = range(5)
 _UNLIMITED = 2**30
