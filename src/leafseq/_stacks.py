@@ -33,9 +33,9 @@ def readable(array: Array) -> Array:
 
 def field_time(field: Array, delta: Array, rule: int) -> Any:
     """Return the time of a readable field, or a negative number if it holds a bad entry."""
-    if rule == NONE and delta.size == 1 and not delta.item():
-        return free_time(field)
-    return path_time(field, delta, rule)
+    free = rule == NONE and delta.size == 1 and not delta.item()
+    time = free_time(field) if free else path_time(field, delta, rule)
+    return time.item() if isinstance(time, np.generic) else time  # With the JIT off, it is NumPy's.
 
 
 def chunks(shape: tuple[int, ...], bixels: int) -> Iterator[tuple[Any, ...]]:
