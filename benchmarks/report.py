@@ -40,7 +40,7 @@ def measure(comparison):
     ours, theirs = best_times(calls)
     ratio = theirs / ours if comparison.faster else ours / theirs
     target = ""
-    if comparison.target:
+    if comparison.target and not QUICK:
         met = ratio >= comparison.target if comparison.faster else ratio <= comparison.target
         target = (
             f"{'≥' if comparison.faster else '≤'} {comparison.target}{'' if met else ', missed'}"
@@ -77,7 +77,7 @@ def print_counts():
                 assert result.delivery_time == leafseq.delivery_time(a, constraint=constraint)
             mean = sum(map(len, results)) / len(results)
             cell = f"{mean:.2f}"
-            if target:
+            if target and not QUICK:
                 cell += f" (target ≤ {target}{', missed' if mean > target else ''})"
             if proved := method == "search" and sum(len(r) == r.count_bound for r in results):
                 cell += f", {proved} of {len(results)} proved"
@@ -86,6 +86,8 @@ def print_counts():
 
 
 def main(words):
+    if QUICK:
+        print("Quick form: inputs are smaller than the rows say, and the figures mean nothing.\n")
     print_row("Task", "Against", "leafseq", "Other", "Ratio", "Target")
     print_row(*["---"] * 6)
     for comparison in COMPARISONS:
