@@ -128,6 +128,7 @@ class Formula:
 
 
 def earliest_openings(field):
+    """As the `timing` kernel, which a proof about leafseq must not rely on."""
     opens = np.zeros(field.shape, int)
     m, n = field.shape
     pairs = [(i, i - 1) for i in range(1, m)] + [(i - 1, i) for i in range(m - 1, 0, -1)]
@@ -142,9 +143,8 @@ def earliest_openings(field):
 def fewest(field, time, count):
     """Return the fewest segments that deliver the field in `time`, given that `count` do."""
     most, heavy = {1: count, 2: min(count, time // 2)}, 0
-    for weight in range(
-        field.max(), 2, -1
-    ):  # Bounding each weight's share keeps the formula small.
+    # Bounding each weight's share keeps the formula small.
+    for weight in range(field.max(), 2, -1):
         while (ones := time - weight * (heavy + 1)) >= 0:
             if not Formula(field, time, {weight: heavy + 1, 1: ones}).limit(time):
                 break
