@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from cases import SWEEP, fields, seeds, uniform
 from leafseq import delivery_time, segment, segment_many, verify
-from leafseq_kernels import row_fit
-from leafseq_kernels.greedy import greedy
-from leafseq_kernels.rules import ICC
-from leafseq_kernels.segments import added_up
+from leafseq_kernels.segments import row_fit
+from leafseq_kernels.segments.greedy import greedy
+from leafseq_kernels.segments.lists import added_up
+from leafseq_kernels.support.constraints import ICC
 from reference import fewest_segments, legal_masks, row_splits
 
 constraints = st.sampled_from(SWEEP)

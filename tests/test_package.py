@@ -11,7 +11,8 @@ from cases import ROOT
 
 pytestmark = pytest.mark.compiled
 
-ASK = "import numpy, leafseq_kernels.complexity as c; print(c.free_time(numpy.array([[1, 0, 2]])))"
+ASK = "import numpy, leafseq_kernels.timing.complexity as c\n"
+ASK += "print(c.free_time(numpy.array([[1, 0, 2]])))"
 
 
 def run(code, **environment):
@@ -41,7 +42,7 @@ def test_the_cache_is_used_until_an_imported_file_changes(copy):
     environment = {"PYTHONPATH": str(copy.parent), "NUMBA_CACHE_DIR": str(copy.parent / "cache")}
     assert run(code, **environment).split() == ["3", "0"]
     assert run(code, **environment).split() == ["3", "1"]
-    with open(copy / "rules.py", "a") as file:
+    with open(copy / "support/constraints.py", "a") as file:
         file.write("MAX_ENTRY = 1\n")
     assert run(code, **environment).split() == ["-1", "0"]
 

@@ -4,7 +4,7 @@ The names exported here are public and can be called from ``@njit`` code. The su
 `leafseq` package and may change.
 """
 
-from .longest_path import delivery_time
-from .rules import ICC, ICC_TGC, INVALID, NONE
+from .support.constraints import ICC, ICC_TGC, INVALID, NONE
+from .timing.longest_path import delivery_time
 
 __all__ = ["ICC", "ICC_TGC", "INVALID", "NONE", "delivery_time"]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.jit import Ints
-from leafseq_kernels.longest_path import path_time, timing
+from leafseq_kernels.support.jit import Ints
+from leafseq_kernels.timing.longest_path import path_time, timing
 
 from . import _checks
 from ._checks import EXACT, RULES, Constraint

@@ -8,9 +8,9 @@ from typing import Any, Literal, TypeAlias, cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.jit import Array, Ints
-from leafseq_kernels.rules import ICC, ICC_TGC, MAX_ENTRY, NONE
-from leafseq_kernels.screening import copy_valid
+from leafseq_kernels.support.constraints import ICC, ICC_TGC, MAX_ENTRY, NONE
+from leafseq_kernels.support.jit import Array, Ints
+from leafseq_kernels.support.screening import copy_valid
 
 from ._errors import InputError
 

@@ -3,7 +3,7 @@
 import functools
 from typing import Any, cast
 
-from leafseq_kernels.jit import Function
+from leafseq_kernels.support.jit import Function
 
 
 def interruptible(function: Function) -> Function:

@@ -4,12 +4,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from leafseq_kernels import flow
-from leafseq_kernels.dp import dp_row, table_shape
-from leafseq_kernels.jit import Ints
-from leafseq_kernels.longest_path import timing
-from leafseq_kernels.peaks import flatten_peaks
-from leafseq_kernels.rules import NONE
+from leafseq_kernels.change import flow
+from leafseq_kernels.change.dp import dp_row, table_shape
+from leafseq_kernels.change.peaks import flatten_peaks
+from leafseq_kernels.support.constraints import NONE
+from leafseq_kernels.support.jit import Ints
+from leafseq_kernels.timing.longest_path import timing
 
 from . import _checks
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.jit import Ints
-from leafseq_kernels.rules import MAX_ENTRY
+from leafseq_kernels.support.constraints import MAX_ENTRY
+from leafseq_kernels.support.jit import Ints
 
 from . import _checks
 from ._errors import InputError

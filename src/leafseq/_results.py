@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from leafseq_kernels.jit import Ints, Positions
+from leafseq_kernels.support.jit import Ints, Positions
 
 from . import _checks
 

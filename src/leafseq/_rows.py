@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.complexity import free_time
-from leafseq_kernels.min_max import extrema, optimal_rows
-from leafseq_kernels.rules import MAX_ENTRY
+from leafseq_kernels.support.constraints import MAX_ENTRY
+from leafseq_kernels.timing.complexity import free_time
+from leafseq_kernels.timing.min_max import extrema, optimal_rows
 
 from . import _checks
 from ._errors import InputError

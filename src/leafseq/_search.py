@@ -13,16 +13,16 @@ from functools import cache
 
 import numpy as np
 
-from leafseq_kernels import partitions, row_fit
-from leafseq_kernels.bounds import count_bound
-from leafseq_kernels.greedy_coupled import greedy_coupled
-from leafseq_kernels.greedy_rows import greedy_rows
-from leafseq_kernels.jit import Array, Ints, Segments
-from leafseq_kernels.longest_path import path_time
-from leafseq_kernels.ordering import arranged
-from leafseq_kernels.rules import NONE
-from leafseq_kernels.segments import added_up, join
-from leafseq_kernels.sweep import sweep
+from leafseq_kernels.segments import partitions, row_fit
+from leafseq_kernels.segments.count_bound import count_bound
+from leafseq_kernels.segments.greedy_constrained import greedy_coupled
+from leafseq_kernels.segments.greedy_rows import greedy_rows
+from leafseq_kernels.segments.lists import added_up, join
+from leafseq_kernels.segments.ordering import arranged
+from leafseq_kernels.segments.sweep import sweep
+from leafseq_kernels.support.constraints import NONE
+from leafseq_kernels.support.jit import Array, Ints, Segments
+from leafseq_kernels.timing.longest_path import path_time
 
 from ._checks import EXACT
 from ._clock import Deadline

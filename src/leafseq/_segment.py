@@ -4,10 +4,10 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.bounds import count_bound
-from leafseq_kernels.jit import Ints, Segments
-from leafseq_kernels.ordering import arranged
-from leafseq_kernels.rules import TGC
+from leafseq_kernels.segments.count_bound import count_bound
+from leafseq_kernels.segments.ordering import arranged
+from leafseq_kernels.support.constraints import TGC
+from leafseq_kernels.support.jit import Ints, Segments
 
 from . import _checks
 from ._approximate import within

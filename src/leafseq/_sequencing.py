@@ -2,10 +2,10 @@
 
 from typing import Literal, TypeAlias
 
-from leafseq_kernels.greedy import WORK, greedy
-from leafseq_kernels.jit import Ints, Segments
-from leafseq_kernels.rules import NONE
-from leafseq_kernels.sweep import sweep
+from leafseq_kernels.segments.greedy import WORK, greedy
+from leafseq_kernels.segments.sweep import sweep
+from leafseq_kernels.support.constraints import NONE
+from leafseq_kernels.support.jit import Ints, Segments
 
 from . import _checks
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.complexity import free_time, free_times
-from leafseq_kernels.jit import Array
-from leafseq_kernels.lockstep import LANES, lockstep_times
-from leafseq_kernels.longest_path import path_time
-from leafseq_kernels.rules import MAX_ENTRY, NONE
+from leafseq_kernels.support.constraints import MAX_ENTRY, NONE
+from leafseq_kernels.support.jit import Array
+from leafseq_kernels.timing.complexity import free_time, free_times
+from leafseq_kernels.timing.lockstep import LANES, lockstep_times
+from leafseq_kernels.timing.longest_path import path_time
 
 from ._checks import NATIVE
 from ._workers import Workers, running, worker_count

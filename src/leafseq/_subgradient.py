@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from leafseq_kernels.critical_path import subgradients
+from leafseq_kernels.timing.critical_path import subgradients
 
 from . import _checks
 from ._stacks import chunks

@@ -6,9 +6,9 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.complexity import free_time
-from leafseq_kernels.jit import Array
-from leafseq_kernels.longest_path import path_time
+from leafseq_kernels.support.jit import Array
+from leafseq_kernels.timing.complexity import free_time
+from leafseq_kernels.timing.longest_path import path_time
 
 from . import _checks
 from ._checks import MAX_BIXELS, NATIVE, RULES, Constraint

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.jit import Array, Ints
-from leafseq_kernels.rules import MAX_ENTRY
+from leafseq_kernels.support.constraints import MAX_ENTRY
+from leafseq_kernels.support.jit import Array, Ints
 
 from . import _checks
 from ._errors import InputError, VerificationError

@@ -16,7 +16,7 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from leafseq_kernels.jit import Array
+from leafseq_kernels.support.jit import Array
 
 from .._clock import Deadline
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from leafseq_kernels.jit import Array, Ints
+from leafseq_kernels.support.jit import Array, Ints
 
 from .._clock import Deadline
 from . import highs

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from leafseq_kernels.jit import Array, Ints, Segments
+from leafseq_kernels.support.jit import Array, Ints, Segments
 
 Matrix: TypeAlias = "sparse.csc_array[np.int64]"
 

@@ -7,10 +7,10 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from leafseq_kernels.jit import Ints, Segments
-from leafseq_kernels.longest_path import path_time, timing
-from leafseq_kernels.rectangles import WEIGHT
-from leafseq_kernels.rules import ICC_TGC, NONE, TGC
+from leafseq_kernels.segments.rectangles import WEIGHT
+from leafseq_kernels.support.constraints import ICC_TGC, NONE, TGC
+from leafseq_kernels.support.jit import Ints, Segments
+from leafseq_kernels.timing.longest_path import path_time, timing
 
 from .._checks import EXACT, time_budget
 from .._clock import Deadline

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from leafseq_kernels.jit import Array, Ints, Segments
-from leafseq_kernels.longest_path import path_time
-from leafseq_kernels.rectangles import BOTTOM, LEFT, RIGHT, TOP, WEIGHT, rectangles
-from leafseq_kernels.rules import NONE
+from leafseq_kernels.segments.rectangles import BOTTOM, LEFT, RIGHT, TOP, WEIGHT, rectangles
+from leafseq_kernels.support.constraints import NONE
+from leafseq_kernels.support.jit import Array, Ints, Segments
+from leafseq_kernels.timing.longest_path import path_time
 
 from .. import _checks
 from .model import MOST_COLUMNS, Model, assemble, lit_spans, run_lengths

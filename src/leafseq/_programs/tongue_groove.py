@@ -10,7 +10,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from leafseq_kernels.jit import Array, Ints, Segments
+from leafseq_kernels.support.jit import Array, Ints, Segments
 
 from .model import MOST_COLUMNS, Model, assemble, lit_spans, run_lengths
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.jit import Array
+from leafseq_kernels.support.jit import Array
 
 from .. import _checks, plot
 from .._approximate import tradeoff

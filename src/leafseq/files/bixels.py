@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.jit import Array
+from leafseq_kernels.support.jit import Array
 
 from .. import _checks
 from .._errors import InputError

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.jit import Array
+from leafseq_kernels.support.jit import Array
 
 from .._errors import InputError
 from .._extras import require

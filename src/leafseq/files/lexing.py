@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from leafseq_kernels.jit import Array
-from leafseq_kernels.rules import MAX_ENTRY
+from leafseq_kernels.support.constraints import MAX_ENTRY
+from leafseq_kernels.support.jit import Array
 
 from .._errors import InputError
 from .notices import quoted

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
-from leafseq_kernels.jit import Array
+from leafseq_kernels.support.jit import Array
 
 from .._errors import InputError
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.jit import Array
+from leafseq_kernels.support.jit import Array
 
 from .. import _checks
 from .._errors import InputError, LeafseqError

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leafseq_kernels.jit import Array
+from leafseq_kernels.support.jit import Array
 
 from .. import _checks
 from .._errors import InputError

@@ -6,7 +6,7 @@ step or wastes time. The coefficients were fitted on seeded synthetic fields.
 Cost: O(1).
 """
 
-from .jit import helper
+from ..support.jit import helper
 
 CLOSED = -0.5
 """The score of a closed pair."""

@@ -5,7 +5,7 @@ No weight exceeds the largest entry either.
 Cost: O(mn).
 """
 
-from .jit import Ints, kernel
+from ..support.jit import Ints, kernel
 
 
 @kernel

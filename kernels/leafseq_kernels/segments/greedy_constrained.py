@@ -9,9 +9,9 @@ Cost: about O(mn) for each attempt; the attempts and the total work are capped.
 
 import numpy as np
 
-from .complexity import slowest_row
+from ..support.jit import Array, Ints, Positions, Segments, helper, kernel
+from ..timing.complexity import slowest_row
 from .greedy_rows import largest_weight
-from .jit import Array, Ints, Positions, Segments, helper, kernel
 from .phases import DEAD, LEFT, OPEN, RIGHT, Phases, allocate, fix, propagate, reset
 from .span_score import CLOSED, end_score, jitter
 

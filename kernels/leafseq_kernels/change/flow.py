@@ -13,9 +13,9 @@ one in each of four directions, whose cost is 0, and one across to the other nod
 
 import numpy as np
 
-from .heap import pop, push
-from .jit import Array, Ints, helper, kernel
-from .rules import ICC, ICC_TGC
+from ..support.constraints import ICC, ICC_TGC
+from ..support.heap import pop, push
+from ..support.jit import Array, Ints, helper, kernel
 
 BYTES_PER_BIXEL = 300
 

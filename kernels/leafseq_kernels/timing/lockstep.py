@@ -10,10 +10,21 @@ Cost: O(mn) a field, and a buffer for one group.
 
 import numpy as np
 
-from .jit import Array, helper, kernel
-from .lanes import Vector, ceiling, larger, load, prefetch, store, transpose, watch, widest, zeros
+from ..support.constraints import NONE
+from ..support.jit import Array, helper, kernel
+from ..support.lanes import (
+    Vector,
+    ceiling,
+    larger,
+    load,
+    prefetch,
+    store,
+    transpose,
+    watch,
+    widest,
+    zeros,
+)
 from .relaxation import advance, advance_exact
-from .rules import NONE
 
 LANES = 16
 """The most fields in a group."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Ints, Segments, kernel
+from ..support.jit import Ints, Segments, kernel
 
 
 @kernel

@@ -12,9 +12,9 @@ weighted node; the others are skew heaps of such nodes, with the value nearest t
 
 import numpy as np
 
-from .complexity import slowest_row
-from .heap import pop, push
-from .jit import Ints, helper, kernel
+from ..support.heap import pop, push
+from ..support.jit import Ints, helper, kernel
+from ..timing.complexity import slowest_row
 
 # Columns of the table. Row k is both plateau k and heap node k; 0 and n + 1 are the dark borders.
 _LEVEL, _WIDTH, _BEFORE, _AFTER, _EQUAL, _VALUE, _WEIGHT, _LEFT, _RIGHT = range(9)

@@ -9,10 +9,10 @@ Cost: O(mn).
 
 import numpy as np
 
+from ..support.constraints import ICC
+from ..support.jit import Array, helper, kernel
 from .complexity import slowest_row
-from .jit import Array, helper, kernel
 from .longest_path import timing
-from .rules import ICC
 
 
 @helper

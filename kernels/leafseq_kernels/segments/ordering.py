@@ -8,7 +8,7 @@ Cost: O(k²m) for k segments, capped: those past the cap keep their order.
 
 import numpy as np
 
-from .jit import Ints, Positions, Segments, helper, kernel
+from ..support.jit import Ints, Positions, Segments, helper, kernel
 
 _WORK = 50_000_000
 _MOST = 1000

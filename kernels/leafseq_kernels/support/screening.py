@@ -1,7 +1,7 @@
 """Copy a field to int64 and check it in the same pass. Cost: O(mn)."""
 
+from .constraints import MAX_ENTRY
 from .jit import Array, Ints, kernel
-from .rules import MAX_ENTRY
 
 
 @kernel

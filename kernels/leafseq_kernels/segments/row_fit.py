@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Ints, Positions, Segments, helper, kernel
+from ..support.jit import Ints, Positions, Segments, helper, kernel
 
 FAILS, FITS, UNKNOWN = range(3)
 

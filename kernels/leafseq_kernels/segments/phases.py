@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, Ints, helper, kernel
-from .lanes import larger, load, smaller, store, zeros
-from .rules import ICC, TGC
+from ..support.constraints import ICC, TGC
+from ..support.jit import Array, Ints, helper, kernel
+from ..support.lanes import larger, load, smaller, store, zeros
 
 LEFT, OPEN, RIGHT = range(3)
 DEAD = 1e30

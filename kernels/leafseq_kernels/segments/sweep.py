@@ -9,9 +9,9 @@ Cost: O(mn log m + km) for k segments. Small times are ranked by a table in plac
 
 import numpy as np
 
-from .heap import pop, push
-from .jit import Ints, Segments, kernel
-from .longest_path import timing
+from ..support.heap import pop, push
+from ..support.jit import Ints, Segments, kernel
+from ..timing.longest_path import timing
 
 
 @kernel

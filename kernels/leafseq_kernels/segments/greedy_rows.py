@@ -9,8 +9,8 @@ Cost: O(mn) to test a weight and O(mn min(n, 128)) to choose the spans, for each
 
 import numpy as np
 
-from .complexity import slowest_row
-from .jit import Ints, Segments, helper, kernel
+from ..support.jit import Ints, Segments, helper, kernel
+from ..timing.complexity import slowest_row
 from .span_score import CLOSED, end_score, jitter
 
 _WIDEST = 128  # Wider spans are looked at only while the row has no other.

@@ -7,7 +7,7 @@ unless a row test gave up, which is recorded.
 Cost: exponential; the search stops after `work` and can be resumed.
 """
 
-from .jit import Ints, kernel
+from ..support.jit import Ints, kernel
 from .row_fit import FAILS, FITS, UNKNOWN, WORK, Workspace, row_fits, to_front, use_weights
 
 PAUSED, FOUND, EXHAUSTED = range(3)

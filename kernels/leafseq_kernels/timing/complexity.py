@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, inline, kernel
-from .lanes import (
+from ..support.constraints import INVALID, MAX_ENTRY
+from ..support.jit import Array, inline, kernel
+from ..support.lanes import (
     Vector,
     ceiling,
     fill,
@@ -25,7 +26,6 @@ from .lanes import (
     watch,
     zeros,
 )
-from .rules import INVALID, MAX_ENTRY
 
 _WIDTH = 8
 _BLOCK = 4 * _WIDTH

@@ -8,11 +8,11 @@ Cost: capped by `work`, in bixels visited, plus a sweep for each run.
 `coupling` is the rule, or None for no constraint, which spares compiling the coupled method.
 """
 
-from .greedy_coupled import greedy_coupled
+from ..support.constraints import NONE
+from ..support.jit import Ints, Segments, kernel
+from .greedy_constrained import greedy_coupled
 from .greedy_rows import greedy_rows
-from .jit import Ints, Segments, kernel
-from .rules import NONE
-from .segments import join
+from .lists import join
 from .sweep import sweep
 
 WORK = 60_000_000

@@ -9,7 +9,7 @@ Cost: O(δ²n²) time and memory a row, within the theorem's O(δ³n²).
 
 import numpy as np
 
-from .jit import Ints, kernel
+from ..support.jit import Ints, kernel
 
 _NEVER = 2**60
 

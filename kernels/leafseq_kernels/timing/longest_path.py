@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..support.constraints import ICC_TGC, INVALID, MAX_ENTRY, NONE
+from ..support.jit import Array, inline, kernel
+from ..support.lanes import prefetch, zeros
 from .complexity import free_time
-from .jit import Array, inline, kernel
-from .lanes import prefetch, zeros
 from .relaxation import advance, advance_exact
-from .rules import ICC_TGC, INVALID, MAX_ENTRY, NONE
 
 _TILE = 24  # Three cache lines a row: an odd stride spreads a column over all the cache's sets.
 

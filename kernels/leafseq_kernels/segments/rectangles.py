@@ -10,7 +10,7 @@ Cost: O(n) for two rows; with more, O(n) for each rectangle and row that it reac
 
 import numpy as np
 
-from .jit import Ints, helper, kernel
+from ..support.jit import Ints, helper, kernel
 
 TOP, BOTTOM, LEFT, RIGHT, WEIGHT = range(5)
 """Columns of a list of rectangles. The bottom and right ends are exclusive."""

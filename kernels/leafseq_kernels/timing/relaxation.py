@@ -10,9 +10,9 @@ The column's entries lie `stride` apart from flat index `at` of `data`. Values a
 type of `zero`, with one field in each lane; `opens` and `closes` have a row per leaf pair.
 """
 
-from .jit import Array, kernel
-from .lanes import Vector, larger, load, select, smaller, store
-from .rules import ICC, ICC_TGC, NONE, TGC
+from ..support.constraints import ICC, ICC_TGC, NONE, TGC
+from ..support.jit import Array, kernel
+from ..support.lanes import Vector, larger, load, select, smaller, store
 
 
 @kernel

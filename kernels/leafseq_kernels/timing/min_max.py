@@ -8,7 +8,7 @@ Cost: O(n).
 
 import numpy as np
 
-from .jit import Ints, kernel
+from ..support.jit import Ints, kernel
 
 
 @kernel

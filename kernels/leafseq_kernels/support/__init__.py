@@ -1,0 +1,1 @@
+"""What all kernels share: JIT options, constraint codes, a heap and vector instructions."""
