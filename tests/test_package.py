@@ -41,10 +41,46 @@ def test_the_cache_is_used_until_an_imported_file_changes(copy):
     code = ASK + "; print(len(c.free_time.stats.cache_hits))"
     environment = {"PYTHONPATH": str(copy.parent), "NUMBA_CACHE_DIR": str(copy.parent / "cache")}
     assert run(code, **environment).split() == ["3", "0"]
+    with open(copy / "change/flow.py", "a") as file:
+        file.write("UNRELATED = 1\n")
     assert run(code, **environment).split() == ["3", "1"]
     with open(copy / "support/constraints.py", "a") as file:
         file.write("MAX_ENTRY = 1\n")
     assert run(code, **environment).split() == ["-1", "0"]
+
+
+IMPORTS = {
+    "from ..far.away import value": "value",
+    "from ..far.away import (\n    value as other,\n)": "other",
+    "from ..far import away": "away.value",
+    "from ..far import value": "value",
+    "from ..far.away import *": "value",
+    "from .. import far": "far.away.value",
+    "from leafseq_kernels.far.away import value": "value",
+    "import leafseq_kernels.far.away": "leafseq_kernels.far.away.value",
+    "if True:\n    import leafseq_kernels.far.away as there": "there.value",
+}
+
+
+def test_an_edit_is_noticed_through_every_form_of_import(copy):
+    define = "from ..support.jit import kernel\n@kernel\ndef {}(): return {}\n".format
+    (copy / "far").mkdir()
+    (copy / "far/__init__.py").write_text("from .away import value")
+    (copy / "far/away.py").write_text("from .deep import inner\n" + define("value", "inner()"))
+    code = ""
+    for k, (line, callee) in enumerate(IMPORTS.items()):
+        (copy / f"timing/user{k}.py").write_text(f"{line}\n" + define("ask", f"{callee}()"))
+        code += f"import leafseq_kernels.timing.user{k} as u; print(u.ask())\n"
+    environment = {"PYTHONPATH": str(copy.parent), "NUMBA_CACHE_DIR": str(copy.parent / "cache")}
+    for answer in ("1", "22"):
+        (copy / "far/deep.py").write_text(define("inner", answer))
+        assert run(code, **environment).split() == [answer] * len(IMPORTS)
+
+
+def test_nothing_is_cached_if_numba_has_other_internals(tmp_path):
+    code = "import numba.core.caching as n; del n.IndexDataCacheFile.flush\n" + ASK
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == "3"
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_cache_files_that_changed_places_are_ignored(tmp_path):

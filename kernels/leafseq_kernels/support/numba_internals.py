@@ -1,0 +1,55 @@
+"""The two places where leafseq depends on Numba's private attributes.
+
+If Numba no longer has them, kernels compile in every process: slower, but never stale.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from .fingerprint import fingerprint, has_source
+
+
+def cache_safely(compiled: Any, function: Callable[..., Any]) -> bool:
+    """Turn on a labelled disk cache. After a failure, the dispatcher must be thrown away."""
+    try:
+        compiled.enable_caching()  # RuntimeError if no folder is writable.
+        store = compiled._cache
+        store._cache_file = _LabelledCache(store._cache_file, function.__module__)
+    except (AttributeError, RuntimeError):
+        return False
+    return has_source(function.__module__)
+
+
+def share_constants(compiled: Any) -> Any:
+    """Stop Numba from compiling a callee afresh for each constant that is passed to it."""
+    if resolve := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda args, kws: resolve(
+            [*map(numba.types.unliteral, args)], kws
+        )
+    return compiled
+
+
+class _LabelledCache:
+    """Stores each cache entry with what it was built from, and ignores one that does not match.
+
+    Numba alone can load the wrong code in two ways. It does not notice that a callee in another
+    file has changed, after an edit or an upgrade. And two processes that save different signatures
+    at the same moment can choose the same file name.
+    """
+
+    def __init__(self, file: Any, module: str) -> None:
+        self._save, self._load, self.flush = file.save, file.load, file.flush
+        self._module = module
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save(key, ((fingerprint(self._module), key), data))
+
+    def load(self, key: Any) -> Any:
+        try:
+            label, data = self._load(key) or (None, None)
+        except (AttributeError, ImportError):  # The entry names a class that has since moved.
+            self.flush()
+            return None
+        return data if label == (fingerprint(self._module), key) else None
