@@ -14,7 +14,7 @@ import numpy as np
 import leafseq
 
 from . import peers
-from .asv_suite.synthetic import QUICK, field
+from .synthetic import QUICK, field
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 SWEEP = ["none", "icc", "icc+tgc"]

@@ -6,9 +6,9 @@ import timeit
 
 import leafseq
 
-from .asv_suite.synthetic import QUICK
 from .comparisons import COMPARISONS, SWEEP, real_fields
 from .peers import UnavailableError
+from .synthetic import QUICK
 
 
 def best_times(calls):

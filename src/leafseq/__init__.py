@@ -3,18 +3,9 @@
 Research software, not a medical device.
 """
 
-from ._approximate import approximate, tradeoff
-from ._checks import Constraint
-from ._errors import InputError, LeafseqError, MissingExtraError, TimeLimitError, VerificationError
-from ._many import segment_many
-from ._quantize import quantize
-from ._results import Approximation, MinMaxSequence, Segmentation, Tradeoff
-from ._rows import complexity, min_max_sequence
-from ._segment import segment
-from ._subgradient import subgradient
-from ._time import delivery_time
-from ._verify import verify
+from ._pickles import use_public_names
 from ._version import __version__
+from .change.approximate import approximate, tradeoff
 from .files import (
     Collimator,
     Field,
@@ -26,6 +17,22 @@ from .files import (
     write_json,
 )
 from .plot import plot_segmentation, plot_tradeoff
+from .segments.many import segment_many
+from .segments.quantize import quantize
+from .segments.segment import segment
+from .segments.verify import verify
+from .support.checks import Constraint
+from .support.errors import (
+    InputError,
+    LeafseqError,
+    MissingExtraError,
+    TimeLimitError,
+    VerificationError,
+)
+from .support.results import Approximation, MinMaxSequence, Segmentation, Tradeoff
+from .timing.delivery_time import delivery_time
+from .timing.rows import complexity, min_max_sequence
+from .timing.subgradient import subgradient
 
 __all__ = [
     "Approximation",
@@ -60,3 +67,5 @@ __all__ = [
     "write_dicom",
     "write_json",
 ]
+
+use_public_names()

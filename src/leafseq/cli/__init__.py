@@ -6,8 +6,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import LeafseqError
-from ..files.notices import FileNotice, plain
+from ..support.errors import LeafseqError
+from ..support.notices import FileNotice, plain
 from .arguments import parser
 from .commands import run_segment, run_time
 

@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 from typing import NoReturn, get_args
 
-from .._checks import CONSTRAINTS
-from .._errors import InputError
-from .._sequencing import Method
 from .._version import __version__
-from ..files.collimator import PRESETS
 from ..files.table import DELIMITERS
+from ..machine.collimator import PRESETS
+from ..segments.sequencing import Method
+from ..support.checks import CONSTRAINTS
+from ..support.errors import InputError
 
 _EXAMPLES = """examples:
   leafseq time field.csv

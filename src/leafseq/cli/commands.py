@@ -13,22 +13,23 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from .. import _checks, plot
-from .._approximate import tradeoff
-from .._errors import InputError
-from .._extras import require
-from .._quantize import quantize
-from .._results import Segmentation
-from .._segment import segment
-from .._time import delivery_time
+from .. import plot
+from ..change.approximate import tradeoff
 from ..files import Collimator, Field, Geometry, read
 from ..files.atomic import write_files
-from ..files.collimator import PRESETS
 from ..files.dicom import to_dicom
-from ..files.field import finite, with_segments
 from ..files.lexing import lines_of, number
-from ..files.notices import notify
 from ..files.stored import to_json
+from ..machine.collimator import PRESETS
+from ..machine.field import finite, with_segments
+from ..segments.quantize import quantize
+from ..segments.segment import segment
+from ..support import checks as _checks
+from ..support.errors import InputError
+from ..support.extras import require
+from ..support.notices import notify
+from ..support.results import Segmentation
+from ..timing.delivery_time import delivery_time
 from .summary import segment_summary, table
 
 _LONGEST_CURVE = 10**6

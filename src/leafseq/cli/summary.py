@@ -3,9 +3,9 @@
 from argparse import Namespace
 from typing import Any
 
-from .._results import Segmentation
 from ..files import Field
-from ..files.notices import plain
+from ..support.notices import plain
+from ..support.results import Segmentation
 
 
 def table(heads: list[str], rows: list[list[Any]]) -> str:

@@ -1,10 +1,10 @@
 """Fields from files and optimisers; JSON and DICOM plans out."""
 
-from .bixels import fields_from_bixels
-from .collimator import Collimator
+from ..machine.bixels import fields_from_bixels
+from ..machine.collimator import Collimator
+from ..machine.field import Field, Geometry
+from ..support.notices import FileNotice
 from .dicom import write_dicom
-from .field import Field, Geometry
-from .notices import FileNotice
 from .reading import read
 from .stored import write_json
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from .. import _checks
-from .._errors import InputError
+from ..machine.field import Field
+from ..support import checks as _checks
+from ..support.errors import InputError
+from ..support.notices import notify
 from . import matlab
-from .field import Field
-from .notices import notify
 
 Listing = dict[str, tuple[tuple[int, ...], int]]
 """The shape and item size of each variable; a size of 0 if it is not an array of real numbers."""

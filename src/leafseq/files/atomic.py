@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-from .._errors import InputError
+from ..support.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from .._errors import InputError
-from .._extras import require
-from .._results import Segmentation
 from .._version import __version__
+from ..machine.collimator import Collimator
+from ..machine.field import Field, finite, with_segments
+from ..support.errors import InputError
+from ..support.extras import require
+from ..support.notices import notify, plain
+from ..support.results import Segmentation
 from .atomic import PathLike, write_files
-from .collimator import Collimator
-from .field import Field, finite, with_segments
-from .notices import notify, plain
 
 _RT_PLAN = "1.2.840.10008.5.1.4.1.1.481.5"
 _WARNING = "Research use only. Not approved. Not for treatment."

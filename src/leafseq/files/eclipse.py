@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .. import _checks
-from .._errors import InputError
-from .field import Field, Geometry, finite
+from ..machine.field import Field, Geometry, finite
+from ..support import checks as _checks
+from ..support.errors import InputError
+from ..support.notices import notify, quoted
 from .lexing import decimal_mark, intensities, number
-from .notices import notify, quoted
 
 _KEYS = ("sizex", "sizey", "spacingx", "spacingy", "originx", "originy")
 

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from leafseq_kernels.support.jit import Array
 
-from .._errors import InputError
+from ..support.errors import InputError
 
 _NUMERIC = {"double", "single", "logical", "sparse"} | {
     f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)

@@ -4,13 +4,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Literal
 
-from .._errors import InputError
+from ..machine.field import Field
+from ..support.errors import InputError
+from ..support.notices import plain
 from .arrays import read_mat, read_npy, read_npz
 from .atomic import PathLike
 from .eclipse import is_eclipse, read_eclipse
-from .field import Field
 from .lexing import lines_of
-from .notices import plain
 from .stored import read_json
 from .table import TextOptions, read_table
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from .. import _checks
-from .._errors import InputError, LeafseqError
-from .._results import Segmentation
-from .._verify import check_segments, checked_arrays, delivered_by
+from ..machine.field import Field, Geometry, finite, with_segments
+from ..segments.verify import check_segments, checked_arrays, delivered_by
+from ..support import checks as _checks
+from ..support.errors import InputError, LeafseqError
+from ..support.results import Segmentation
 from .atomic import PathLike, write_files
-from .field import Field, Geometry, finite, with_segments
 from .lexing import decode
 
 FORMAT = 1

@@ -8,10 +8,10 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from .. import _checks
-from .._errors import InputError
+from ..support import checks as _checks
+from ..support.errors import InputError
+from ..support.notices import notify, quoted
 from .lexing import LOOKS_NUMERIC, Row, decimal_mark, intensities, number
-from .notices import notify, quoted
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
 

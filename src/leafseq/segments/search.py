@@ -1,0 +1,181 @@
+"""Search for fewer segments at a fixed delivery time.
+
+Each strategy is a generator that works for a few milliseconds and yields how much it did, in units
+of roughly 10 ns. They take turns by that measure, not by the clock, so a search that ends in a
+proof always gives the same answer; and between turns the deadline and Ctrl-C are noticed.
+"""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from leafseq_kernels.segments import partitions, row_fit
+from leafseq_kernels.segments.count_bound import count_bound
+from leafseq_kernels.segments.greedy_constrained import greedy_coupled
+from leafseq_kernels.segments.greedy_rows import greedy_rows
+from leafseq_kernels.segments.lists import added_up, join
+from leafseq_kernels.segments.ordering import arranged
+from leafseq_kernels.segments.sweep import sweep
+from leafseq_kernels.support.constraints import NONE
+from leafseq_kernels.support.jit import Array, Ints, Segments
+from leafseq_kernels.timing.longest_path import path_time
+
+from ..support.checks import EXACT
+from ..support.clock import Deadline
+from .sequencing import sequence
+
+_TURN = 6_000_000
+_PYTHON_WORK = 6000
+_MOST_REDONE = 8
+_NOISE = 2.5
+_MOST_FOR_MULTISETS = 2000
+
+
+@dataclass
+class _Best:
+    field: Ints
+    segments: Segments
+    bound: int
+
+    @property
+    def count(self) -> int:
+        return len(self.segments[0])
+
+
+def search(
+    field: Ints, rule: int, segments: Segments, bound: int, deadline: Deadline
+) -> tuple[Segments, int]:
+    """Improve on `segments`; return the best found and a lower bound on their number."""
+    best = _Best(field, segments, bound)
+    strategies = [(_redo_some(best, rule), 1 if rule == NONE else 20)]
+    if best.count <= _MOST_FOR_MULTISETS:
+        strategies.append((_all_multisets(best, rule), 6 if rule == NONE else 1))
+        if rule == NONE:
+            strategies.append((_nearby_multisets(best), 2))
+    turns = [(0.0, k) for k in range(len(strategies))]
+    while turns and best.count > best.bound and deadline.left():
+        spent, k = heapq.heappop(turns)
+        strategy, share = strategies[k]
+        if work := next(strategy, 0):
+            heapq.heappush(turns, (spent + work / share, k))
+    return best.segments, best.bound
+
+
+@cache
+def compile_search(rule: int) -> None:
+    """Run each kernel of the search once, so that compiling does not use up a time limit."""
+    field = np.array([[2, 5, 9, 4], [7, 1, 8, 3]])
+    best = _Best(field, sequence(field, rule, "greedy"), 0)
+    next(_all_multisets(best, rule))
+    list(itertools.islice(_redo_some(best, rule), 8))
+    if rule == NONE:
+        next(_nearby_multisets(best))
+    count_bound(field, 0)
+    arranged(join(best.segments, best.segments), False)
+
+
+def _take(segments: Segments, chosen: Array) -> Segments:
+    return segments[0][chosen], segments[1][chosen], segments[2][chosen]
+
+
+def _peel(
+    rest: Ints, time: int, rule: int, cap: int, most: int, steps: int, seed: int
+) -> tuple[Segments, int]:
+    if rule == NONE:
+        return greedy_rows(rest, time, cap, most, steps, _TURN, seed, _NOISE)
+    return greedy_coupled(rest, time, rule, cap, most, steps, _TURN, seed, _NOISE)
+
+
+def _redo_some(best: _Best, rule: int) -> Iterator[int]:
+    """Add up the lightest segments and a few others, and split the sum again at random."""
+    rng = np.random.default_rng(0)
+    current = best.segments
+    for seed in itertools.count(1):
+        if len(current[0]) > best.count + 2:
+            current = best.segments
+        weights = current[0]
+        chosen = weights <= (1 if rng.random() < 0.8 else rng.choice(weights))
+        chosen[rng.permutation(np.flatnonzero(~chosen))[: rng.integers(1, _MOST_REDONE + 1)]] = True
+        if rng.random() < 0.1:
+            chosen &= rng.random(len(weights)) < 0.7
+        part = _take(current, chosen)
+        field, time = added_up(part, best.field.shape[1]), int(part[0].sum())
+        work = 0
+        if time and path_time(field, EXACT, rule) == time:
+            # Now and then start below the largest weight, or accept a longer list.
+            first_cap = int(rng.integers(part[0].max()) + 1) if rng.random() < 0.5 else time
+            most = len(part[0]) + int(rng.random() < 0.1)
+            first, work = _peel(field, time, rule, first_cap, time, 1, seed)
+            time, most = time - int(first[0].sum()), most - len(first[0])
+            heavy, more = _peel(field, time, rule, time, most, most, seed)
+            work, most = work + more, most - len(heavy[0])
+            light, count = sweep(field, rule, most)
+            if count <= most:
+                current = join(join(_take(current, ~chosen), first), join(heavy, light))
+                if len(current[0]) < best.count:
+                    best.segments = current
+        yield work + field.size + _PYTHON_WORK
+
+
+def _hardest_first(field: Ints) -> Ints:
+    return np.argsort(-np.abs(np.diff(field, prepend=0, append=0)).sum(axis=1), kind="stable")
+
+
+def _all_multisets(best: _Best, rule: int) -> Iterator[int]:
+    """Solve the unconstrained problem exactly. Under a constraint, that gives a lower bound."""
+    field, time, fewest = best.field, int(best.segments[0].sum()), best.count
+    space, rows = row_fit.workspace(field.shape[1]), _hardest_first(field)
+    heavy, cursor = np.zeros(fewest + 1, np.int64), np.zeros(4, np.int64)
+    heavy[0], cursor[partitions.DEPTH] = min(time, field.max()), 1
+    status = partitions.PAUSED
+    while status != partitions.EXHAUSTED:
+        before, fewest = space.counters[row_fit.WORK], min(fewest, best.count)
+        status = partitions.next_multiset(
+            field, time, fewest - 1, heavy, cursor, rows, space, _TURN // 4
+        )
+        if status == partitions.FOUND:
+            chosen = heavy[: cursor[partitions.DEPTH]]
+            weights = np.concatenate([chosen, np.ones(time - chosen.sum(), np.int64)])
+            fewest = len(weights)
+            if rule == NONE:
+                found, failures = row_fit.fit_rows(
+                    field, weights, rows, space, partitions.EFFORT, 0
+                )
+                best.segments = best.segments if failures else found
+        if status == partitions.EXHAUSTED and not cursor[partitions.GAVE_UP]:
+            best.bound = max(best.bound, fewest)
+        yield int(space.counters[row_fit.WORK] - before) // 2 + _PYTHON_WORK
+
+
+def _nearby_multisets(best: _Best) -> Iterator[int]:
+    """Merge two weights of the best list, then shift time between weights until every row fits."""
+    rng = np.random.default_rng(0)
+    field, rows = best.field, _hardest_first(best.field)
+    space = row_fit.workspace(field.shape[1])
+    while True:
+        count, failures = best.count, len(rows)
+        weights = np.sort(best.segments[0])
+        weights[rng.integers(1, count)] += weights[0]
+        weights = weights[1:]
+        for attempt in range(20 * count):
+            trial = weights.copy()
+            for _ in range(rng.integers(1, 3) if attempt else 0):
+                giver, taker = rng.integers(count - 1, size=2)
+                moved = min(trial[giver] - 1, rng.geometric(0.7))
+                trial[giver] -= moved
+                trial[taker] += moved
+            before = space.counters[row_fit.WORK]
+            found, failed = row_fit.fit_rows(
+                field, -np.sort(-trial), rows, space, _TURN // 8, failures
+            )
+            if failed <= failures:
+                weights, failures = trial, failed
+            if not failed:
+                best.segments = found
+            yield int(space.counters[row_fit.WORK] - before) // 2 + _PYTHON_WORK
+            if best.count < count:
+                break

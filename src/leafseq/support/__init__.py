@@ -1,0 +1,1 @@
+"""What the whole API shares: errors, checks, requests, the clock and workers."""

@@ -1,0 +1,220 @@
+"""Every check of the API's arguments, and the wording of their errors."""
+
+import math
+import numbers
+from collections.abc import Callable, Collection, Sized
+from typing import Any, Literal, TypeAlias, cast, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leafseq_kernels.support.constraints import ICC, ICC_TGC, MAX_ENTRY, NONE
+from leafseq_kernels.support.jit import Array, Ints
+from leafseq_kernels.support.screening import copy_valid
+
+from .errors import InputError
+
+Constraint: TypeAlias = Literal["none", "icc", "tgc", "icc+tgc", "rectangle"]
+
+RULES = {"none": NONE, "icc": ICC, "icc+tgc": ICC_TGC}
+"""The sweep constraints."""
+SWEEP: tuple[Constraint, ...] = ("none", "icc", "icc+tgc")
+CONSTRAINTS = get_args(Constraint)
+MAX_BIXELS = 2**26
+MAX_BYTES = 2**30
+NATIVE = frozenset(map(np.dtype, ["u1", "i2", "i4", "i8", "f4", "f8"]))
+"""The dtypes that kernels read in place."""
+EXACT = np.zeros((1, 1), np.int64)
+"""No tolerance, in the form that kernels take."""
+
+_BLOCK = 2**16
+
+
+def choice(name: str, value: object, allowed: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(repr, allowed))}")
+
+
+def flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}; it must be True or False")
+
+
+def whole_number(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and least <= value <= most and value != math.inf and value == int(value)):
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name} is {value!r}; it must be a whole number {span}")
+    return int(value)
+
+
+def seconds(time_limit: Any) -> float:
+    if type(time_limit) is not float and (
+        isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real)
+    ):
+        raise InputError(f"time_limit is {time_limit!r}; it must be a number of seconds")
+    if not cast(float, time_limit) >= 0:
+        raise InputError(f"time_limit is {time_limit!r}; it must be at least 0 seconds")
+    return float(time_limit)
+
+
+def room_for(size: float, what: str, alternative: str) -> None:
+    """Refuse work that needs `size` bytes if that is past the limit."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{what} would take {size / 2**30:.3g} GiB, over the limit of 1 GiB; {alternative}"
+        )
+
+
+def numeric(value: ArrayLike, name: str) -> Array:
+    """Return an array of bools, integers or floats, without copying one or reading its values."""
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them first, as in {name}.filled(0)")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name} is ragged: {_raggedness(value, name)}") from None
+    if array.dtype.kind == "O":
+        return _from_objects(array, name)
+    if array.dtype.kind not in "buif":
+        kind = "text" if array.dtype.kind in "SUT" else f"{array.dtype} values"
+        raise InputError(f"{name} holds {kind}; it must hold real numbers")
+    return array
+
+
+def _raggedness(rows: Any, name: str) -> str:
+    lengths = [len(row) if isinstance(row, Sized) else None for row in rows]
+    for i, length in enumerate(lengths):
+        if length != lengths[0]:
+            first, other = (
+                "no length" if k is None else f"length {k}" for k in (lengths[0], length)
+            )
+            return f"{name}[0] has {first} but {name}[{i}] has {other}"
+    return "its rows differ in length"
+
+
+def _from_objects(array: Array, name: str) -> Array:
+    for index, item in np.ndenumerate(array):
+        if not isinstance(item, numbers.Real | np.bool_):
+            kind = type(item).__name__
+            raise InputError(f"{place(name, index)} is of type {kind}; it must be a real number")
+        if not 0 <= cast(float, item) <= MAX_ENTRY:
+            raise InputError(_complaint(name, index, item))
+    whole = all(isinstance(item, numbers.Integral) for item in array.flat)
+    return array.astype(np.int64 if whole else np.float64)
+
+
+def place(name: str, index: Collection[Any]) -> str:
+    return f"{name}[{', '.join(map(str, index))}]" if len(index) else name
+
+
+def _complaint(name: str, index: Collection[Any], value: Any) -> str:
+    subject = {"delta": "tolerances", "beam": "beam numbers"}.get(name, "intensities")
+    value = value.item() if isinstance(value, np.generic) else value
+    if value != value or abs(value) == math.inf:
+        rule = f"{subject} must be finite"
+    elif value < 0:
+        rule = f"{subject} must be nonnegative"
+    elif value > MAX_ENTRY:
+        rule = f"{subject} must be at most 2**31 - 1"
+    elif subject != "intensities":
+        rule = f"{subject} must be whole numbers here"
+    else:
+        rule = "intensities must be whole numbers here: pass levels= to segment, or use quantize"
+    return f"{place(name, index)} is {'NaN' if value != value else value}; {rule}"
+
+
+def _first_where(array: Array, test: Callable[[Array], Array]) -> tuple[Any, ...] | None:
+    """Return the index of the first entry that a test marks, looking at a block at a time."""
+    wide, start = np.promote_types(array.dtype, np.float64), 0
+    blocks = np.nditer(
+        array,
+        ["external_loop", "buffered", "zerosize_ok"],
+        op_dtypes=wide,
+        order="C",
+        buffersize=_BLOCK,
+    )
+    for block in blocks:
+        if (marked := test(cast(Array, block))).any():
+            return np.unravel_index(start + marked.argmax(), array.shape)
+        start += len(block)
+    return None
+
+
+def first_fraction(array: Array) -> tuple[Any, ...] | None:
+    return _first_where(array, lambda x: x != np.floor(x)) if array.dtype.kind == "f" else None
+
+
+def entries(array: Array, name: str, *, whole: bool = False) -> None:
+    """Raise for the first entry out of range or, if `whole`, for the first with a fraction."""
+    if array.size and not (array.min() >= 0 and array.max().item() <= MAX_ENTRY):
+        index = _first_where(array, lambda x: ~((x >= 0) & (x <= MAX_ENTRY)))
+    else:
+        index = first_fraction(array) if whole else None
+    if index is not None:
+        raise InputError(_complaint(name, index, array[index]))
+
+
+def field_size(shape: tuple[int, ...], name: str = "fluence") -> None:
+    """Check the shape of a row, a field or a stack of fields."""
+    if not shape:
+        raise InputError(f"{name} is a single number; it must be a row or a matrix")
+    bixels = math.prod(shape[-2:])
+    if bixels == 0:
+        raise InputError(f"{name} is empty (shape {shape}); a field needs at least one bixel")
+    if bixels > MAX_BIXELS:
+        raise InputError(f"{name} is too large: {bixels} bixels a field, and the limit is 2**26")
+
+
+def one_field(fluence: ArrayLike, name: str = "fluence") -> Array:
+    """Return a row or a matrix as it is, its values not yet checked."""
+    array = numeric(fluence, name)
+    if array.ndim > 2:
+        raise InputError(f"{name} has shape {array.shape}; it must be one row or one matrix")
+    field_size(array.shape, name)
+    return array
+
+
+def whole_field(fluence: ArrayLike, name: str = "fluence") -> Ints:
+    """Return a checked, C-ordered, 2-D int64 copy: the one form that the sequencers take."""
+    return _whole_copy(one_field(fluence, name), name)
+
+
+def _whole_copy(array: Array, name: str) -> Ints:
+    result = np.empty(array.shape if array.ndim == 2 else (1, array.size), np.int64)
+    direct = array.dtype in NATIVE and array.flags.carray
+    if not (direct and copy_valid(array.reshape(result.shape), result)):
+        entries(array, name, whole=True)
+        result[...] = array
+    return result
+
+
+def fitting(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Return `delta` as an array that broadcasts to `shape`, its values not yet checked."""
+    array = numeric(delta, "delta")
+    sizes = zip(array.shape[::-1], shape[::-1], strict=False)
+    if array.ndim > len(shape) or any(size not in (1, wanted) for size, wanted in sizes):
+        raise InputError(f"delta has shape {array.shape}, which does not broadcast to {shape}")
+    return array
+
+
+def whole_tolerance(delta: ArrayLike, shape: tuple[int, ...]) -> Ints:
+    """Return a checked int64 tolerance: 1 x 1, or of the field's shape. All zeros give EXACT."""
+    if type(delta) is int and 0 <= delta <= MAX_ENTRY:
+        return np.array([[delta]], np.int64) if delta else EXACT
+    array = _whole_copy(fitting(delta, shape), "delta")
+    if not array.any():
+        return EXACT
+    return (
+        array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape).copy()
+    )
+
+
+def time_budget(max_time: object, least: int) -> int:
+    """Return the time to aim for, given the least that is possible."""
+    if max_time is None:
+        return least
+    budget = whole_number("max_time", max_time)
+    if budget < least:
+        raise InputError(f"max_time is {budget}, but the minimum delivery time is {least}")
+    return min(budget, 2**60)

@@ -1,0 +1,115 @@
+"""Run the delivery-time kernels over a stack of fields, in chunks of bounded size."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from leafseq_kernels.support.constraints import MAX_ENTRY, NONE
+from leafseq_kernels.support.jit import Array
+from leafseq_kernels.timing.complexity import free_time, free_times
+from leafseq_kernels.timing.lockstep import LANES, lockstep_times
+from leafseq_kernels.timing.longest_path import path_time
+
+from ..support.checks import NATIVE
+from ..support.workers import Workers, running, worker_count
+
+_IN_PLACE, _COPIED, _WORTH_A_TASK = 2**24, 2**19, 2**19  # Bixels in a chunk.
+_LARGEST_GROUP = 2**25  # Bytes. Larger fields go one by one.
+_FEWEST_FOR_LANES = 4
+
+
+def readable(array: Array) -> Array:
+    """Return the array in a form that kernels read, copying only if it is in no such form."""
+    if array.dtype in NATIVE:
+        return np.ascontiguousarray(array)
+    if array.dtype.kind == "b":
+        return np.ascontiguousarray(array, np.uint8)
+    # Values past the new type's range turn negative or infinite, so kernels still reject them.
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(array, np.float64 if array.dtype.kind == "f" else np.int64)
+
+
+def field_time(field: Array, delta: Array, rule: int) -> Any:
+    """Return the time of a readable field, or a negative number if it holds a bad entry."""
+    free = rule == NONE and delta.size == 1 and not delta.item()
+    time = free_time(field) if free else path_time(field, delta, rule)
+    return time.item() if isinstance(time, np.generic) else time  # With the JIT off, it is NumPy's.
+
+
+def chunks(shape: tuple[int, ...], bixels: int) -> Iterator[tuple[Any, ...]]:
+    """Yield indices that cut a stack into views of about this many bixels, or single fields."""
+    each = math.prod(shape[1:])
+    if len(shape) > 3 and each > bixels:
+        for i in range(shape[0]):
+            yield from ((i, *rest) for rest in chunks(shape[1:], bixels))
+    elif each:
+        step = max(1, bixels // each)
+        if len(shape) == 3 and 8 * LANES * each <= _LARGEST_GROUP:
+            step = max(LANES, step - step % LANES)
+        yield from ((slice(i, i + step),) for i in range(0, shape[0], step))
+
+
+def stack_times(stack: Array, delta: Array, rule: int, workers: Workers = 1) -> Array | None:
+    """Return the times of a (..., m, n) stack, or None if it holds a bad entry.
+
+    `delta` is checked, and of a float type only if it has a fraction.
+    """
+    times: Array = np.empty(stack.shape[:-2], _time_type(stack, delta))
+    shared = math.prod(delta.shape[:-2]) == 1
+    delta = delta.reshape(delta.shape[-2:]) if shared else np.broadcast_to(delta, stack.shape)
+    in_place = shared and stack.flags.c_contiguous and stack.dtype in NATIVE
+    bixels, count = _IN_PLACE if in_place else _COPIED, worker_count(workers)
+    if count > 1:
+        share = stack.size // count + LANES * math.prod(stack.shape[-2:])
+        bixels = min(bixels, max(_WORTH_A_TASK, share))
+    places = list(chunks(stack.shape, bixels))
+    tasks = [(stack[place], delta if shared else delta[place], rule) for place in places]
+    with running(_chunk_times, tasks, workers) as results:
+        for place, result in zip(places, results, strict=True):
+            if result is None:
+                return None
+            times[place] = result
+    return times
+
+
+def _time_type(stack: Array, delta: Array) -> type:
+    return np.float64 if "f" in (stack.dtype.kind, delta.dtype.kind) else np.int64
+
+
+def _chunk_times(chunk: Array, delta: Array, rule: int) -> Array | None:
+    m, n = chunk.shape[-2:]
+    fields = readable(chunk).reshape(-1, m, n)
+    fields.flags.writeable = False  # On a view. Writable stacks then share the compiled code.
+    times: Array = np.empty(len(fields), _time_type(chunk, delta))
+    if delta.size == 1:
+        delta = delta.reshape(1, 1, 1)
+    else:
+        delta = np.broadcast_to(delta, (*delta.shape[:-2], m, n)).reshape(-1, m, n)
+
+    if rule == NONE and delta.size == 1 and not delta.item():
+        done = free_times(fields, times)
+    else:
+        done = _in_lanes(fields, delta, rule, times)
+        while done < len(fields):
+            own = delta[done % len(delta)].astype(times.dtype, order="C")
+            times[done] = path_time(fields[done], own, rule)
+            if times[done] < 0:
+                break
+            done += 1
+    return times.reshape(chunk.shape[:-2]) if done == len(fields) else None
+
+
+def _in_lanes(fields: Array, delta: Array, rule: int, times: Array) -> int:
+    """Use the narrowest lanes that fit, widening as needed; return how many fields are done."""
+    done, n, slack = 0, fields.shape[2], int(delta.max())
+    for lane in map(np.dtype, ["f8"] if times.dtype.kind == "f" else ["i2", "i4", "i8"]):
+        top = MAX_ENTRY
+        if lane.itemsize < 8:
+            top = min(np.iinfo(lane).max // n, np.iinfo(lane).max - slack)
+        fits = LANES * fields[0].size * lane.itemsize <= _LARGEST_GROUP
+        if fits and top > 0 and len(fields) - done >= _FEWEST_FOR_LANES:
+            own = (delta[done:] if len(delta) > 1 else delta).astype(lane, order="C")
+            done += lockstep_times(fields[done:], own, rule, top, times[done:])
+    return done

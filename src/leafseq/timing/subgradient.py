@@ -1,0 +1,52 @@
+"""The delivery time as a term in an optimiser's objective."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from leafseq_kernels.timing.critical_path import subgradients
+
+from ..support import checks as _checks
+from .delivery_time import delivery_time
+from .stacks import chunks
+
+_CHUNK = 2**19
+
+
+def subgradient(
+    fluence: ArrayLike, *, constraint: Literal["none", "icc"] = "none"
+) -> tuple[Any, NDArray[np.float64]]:
+    """Return the least delivery time and a subgradient of it.
+
+    The time is convex in the field. The gradient ``g`` satisfies ``sum(g * fluence) == time``, and
+    ``sum(g * other) <= delivery_time(other)`` for every other field.
+
+    Parameters
+    ----------
+    fluence : (n,), (m, n) or (..., m, n) array_like
+        Nonnegative reals or integers.
+    constraint : {"none", "icc"}
+
+    Returns
+    -------
+    time : int, float or (...) array
+        As from `delivery_time`.
+    gradient : float64 array of the shape of `fluence`
+
+    Examples
+    --------
+    >>> subgradient([2.0, 0.5, 3.0])
+    (4.5, array([ 1., -1.,  1.]))
+    """
+    _checks.choice("constraint", constraint, ("none", "icc"))
+    array = _checks.numeric(fluence, "fluence")
+    _checks.field_size(array.shape)
+    _checks.room_for(8 * array.size, "the gradient", "pass the stack in parts")
+    time = delivery_time(array, constraint=constraint)
+    stack = array[(np.newaxis,) * max(0, 3 - array.ndim)]
+    gradient, shape = np.zeros(stack.shape), (-1, *stack.shape[-2:])
+    for place in chunks(stack.shape, _CHUNK):
+        fields = stack[place].astype(np.float64, order="C").reshape(shape)
+        subgradients(fields, _checks.RULES[constraint], gradient[place].reshape(shape))
+    return time, gradient.reshape(array.shape)

@@ -1,0 +1,76 @@
+"""Whatever happens to a file, reading it gives usable fields or an InputError."""
+
+import io
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import sparse
+from scipy.io import savemat
+from test_read_text import ECLIPSE
+
+from cases import ROOT, seeds, uniform
+from leafseq import InputError, read
+
+A = uniform((3, 4), 9)
+SCRAPS = [
+    *(bytes([c]) for c in b',;\t "#-.e0\n\r\0\xff[]{}:'),
+    b"nan",
+    b"1e999",
+    b"9" * 30,
+    b"null",
+    b"true",
+    b"[]",
+]
+
+
+def saved(save):
+    save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+SAMPLES = {
+    "a.csv": b"Beam 1\nx,y,z,w\n0,1.5,3,2\n2.25,0,4,1\n7,1,1,0\n",
+    "b.csv": ";0;1;2\r\n0;0;1,5;3\r\n1;2,25;0;4\r\n".encode("utf-16"),
+    "a.txt": b"1 2 0\n0\t5 1\n",
+    "a.optimal_fluence": ECLIPSE.encode(),
+    "a.json": (ROOT / "tests/stored/format1.json").read_bytes(),
+    "a.npy": saved(lambda file: np.save(file, A)),
+    "a.npz": saved(lambda file: np.savez_compressed(file, a=A, b=A)),
+    "a.mat": bytes(
+        b"MATLAB".ljust(116)
+        + saved(lambda f: savemat(f, {"a": A, "s": sparse.csc_array(A / 2)}))[116:]
+    ),
+    "b.mat": saved(lambda file: savemat(file, {"a": A}, format="4")),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", SAMPLES)
+@given(seeds)
+def test_damage(tmp_path, name, seed):
+    rng = random.Random(seed)
+    for _ in range(5):
+        data = bytearray(SAMPLES[name])
+        for _ in range(rng.randint(1, 3)):
+            at, scrap = rng.randint(0, len(data)), rng.choice([*SCRAPS, b"", rng.randbytes(1)])
+            data[at : at + rng.choice([0, 1, 3, len(scrap), len(scrap), len(data) // 2])] = scrap
+        (tmp_path / name).write_bytes(data)
+        options = {
+            "first_row": rng.choice([None, "skip", "data"]),
+            "first_column": rng.choice([None, "skip", "data"]),
+            "missing_as_zero": rng.random() < 0.3,
+        }
+        try:
+            fields = read(tmp_path / name, **options)
+        except InputError as error:
+            message = str(error)
+        else:
+            message = name
+            assert all(
+                f.fluence.size and np.isfinite(f.fluence).all() and f.fluence.min() >= 0
+                for f in fields
+            )
+        assert name in message
+        assert message.isprintable()

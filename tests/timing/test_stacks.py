@@ -1,0 +1,100 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cases import SWEEP, TOP, seeds, uniform
+from leafseq import InputError, delivery_time
+from leafseq.timing import stacks as _stacks
+
+DTYPES = ["u1", "i2", "i4", "i8", "f4", "f8"]
+
+
+def assert_matches_single_calls(stack, delta=0, **options):
+    deltas = np.broadcast_to(delta, stack.shape)
+    single = [
+        delivery_time(stack[i], delta=deltas[i] if np.ndim(delta) else delta, **options)
+        for i in np.ndindex(stack.shape[:-2])
+    ]
+    times = delivery_time(stack, delta=delta, **options)
+    assert times.shape == stack.shape[:-2]
+    assert times.ravel().tolist() == single
+
+
+@given(seeds, st.sampled_from(SWEEP), st.sampled_from(["0", "2", "0.5", "row", "field", "each"]))
+@pytest.mark.parametrize("dtype", [*DTYPES, "?", "u2", ">f4"])
+def test_awkward_sizes(dtype, seed, constraint, tolerance):
+    rng = np.random.default_rng(seed)
+    shape = (rng.choice([1, 3, 4, 7, 9, 15, 16, 17, 35]), rng.integers(1, 7), rng.integers(1, 20))
+    stack = (rng.random(shape) * rng.choice([2, 20, 255])).astype(dtype)
+    sizes = {"row": shape[2:], "field": shape[1:], "each": shape}
+    delta = rng.integers(0, 4, sizes[tolerance]) if tolerance in sizes else float(tolerance)
+    assert_matches_single_calls(stack, delta, constraint=constraint)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("constraint", SWEEP)
+@pytest.mark.parametrize("n", [1, 2, 7, 16])
+@pytest.mark.parametrize("limit", [2**15 - 1, TOP])
+def test_the_edge_of_each_lane_width(constraint, n, limit):
+    # Under ICC this staircase takes n times its height, which is the bound that lanes rely on.
+    stairs = np.zeros((3, n), np.int64)
+    stairs[0, ::2] = stairs[2, 1::2] = 1
+    power = 2 ** (limit // n).bit_length()
+    for top in {limit // n, limit // n + 1, power // 2 - 1, power // 2, power - 1, limit} - {
+        TOP + 1
+    }:
+        stack = uniform((40, 3, n), 3)
+        stack[[17, 39]] = stairs * top
+        stack[20] = uniform((3, n), top)
+        for delta in {0, 1, max(0, limit - top), limit - top + 1, limit} - {TOP + 1}:
+            assert_matches_single_calls(
+                stack.astype(np.int32), max(0, delta), constraint=constraint
+            )
+
+
+@pytest.mark.parametrize("constraint", SWEEP)
+@pytest.mark.parametrize("chunk", [1, 100, 2000])
+def test_views_and_leading_axes_in_small_chunks(monkeypatch, constraint, chunk):
+    for name in ("_IN_PLACE", "_COPIED", "_WORTH_A_TASK"):
+        monkeypatch.setattr(_stacks, name, chunk)
+    stack = uniform((2, 19, 3, 4), 9)
+    for view in (stack, stack.transpose(1, 0, 3, 2), stack[:, ::-2], stack[:0], stack[:, :0]):
+        for delta in (0, view % 3, uniform((len(view), 1, 1, 1), 2)):
+            assert_matches_single_calls(view, delta, constraint=constraint, workers=2)
+
+
+def test_fields_too_large_for_lanes(monkeypatch):
+    monkeypatch.setattr(_stacks, "_LARGEST_GROUP", 10)
+    stack = uniform((5, 4, 6), 9)
+    assert_matches_single_calls(stack, stack % 2, constraint="icc+tgc")
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("dtype", [*DTYPES, "u2"])
+def test_a_memory_map_is_not_loaded(tmp_path, dtype):
+    stack = uniform((6000, 40, 40), 20).astype(dtype)
+    np.save(tmp_path / "stack.npy", stack)
+    mapped = np.load(tmp_path / "stack.npy", mmap_mode="r")
+    for constraint in ("none", "icc"):
+        expected = delivery_time(stack, constraint=constraint)
+        tracemalloc.start()
+        times = delivery_time(mapped, constraint=constraint)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert (times == expected).all()
+        assert peak < stack.nbytes / 3
+
+
+@pytest.mark.parametrize(
+    ("dtype", "bad"), [("i2", -1), ("i8", 2**32), ("f4", np.nan), ("f8", np.inf)]
+)
+@pytest.mark.parametrize("constraint", ["none", "icc"])
+def test_an_error_names_the_field(dtype, bad, constraint):
+    for index in [(0, 0, 0), (15, 1, 2), (16, 2, 6), (18, 2, 6)]:
+        stack = np.ones((19, 3, 7), dtype)
+        stack[index] = bad
+        with pytest.raises(InputError, match=r"fluence\[{}, {}, {}\]".format(*index)):
+            delivery_time(stack, constraint=constraint)
