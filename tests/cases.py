@@ -13,6 +13,18 @@ SWEEP = ["none", "icc", "icc+tgc"]
 HARD = ["tgc", "rectangle"]
 TOP = 2**31 - 1
 FIVE_WAY = [[2, 3, 3, 5], [1, 0, 4, 0], [3, 0, 2, 0]]
+ECLIPSE = """# Field 1 - Fluence
+optimalfluence
+sizex 3
+sizey 2
+spacingx 2.5
+spacingy 5
+originx -1.25
+originy 12.5
+values
+2.25 0 4
+0 1.5 3
+"""
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real fields in ../shared are absent")
 seeds = st.integers(0, 2**32 - 1)

@@ -1,7 +1,7 @@
 """Ask a SAT solver how far `search` is from the fewest segments under icc+tgc.
 
-``python -m benchmarks.segments.count_proofs`` takes the clinical maps; arguments pick some by number.
-There is no time limit, and the hardest maps may never finish.
+``python -m benchmarks.segments.count_proofs`` takes the clinical maps; arguments pick some by
+number. There is no time limit, and the hardest maps may never finish.
 
 Group the segments by weight. In each group, count for every bixel the segments whose right leaf
 covers it (`opens`), and add those that light it (`closes`). Legal segments make these counts obey

@@ -5,23 +5,21 @@ Research software, not a medical device.
 
 from ._pickles import use_public_names
 from ._version import __version__
-from .change.approximate import approximate, tradeoff
-from .files import (
-    Collimator,
-    Field,
-    FileNotice,
-    Geometry,
-    fields_from_bixels,
-    read,
-    write_dicom,
-    write_json,
-)
+from .change.approximate import approximate
+from .change.results import Approximation, Tradeoff
+from .change.tradeoff import tradeoff
+from .files import read, write_dicom, write_json
+from .machine.bixels import fields_from_bixels
+from .machine.collimator import Collimator
+from .machine.field import Field
+from .machine.geometry import Geometry
 from .plot import plot_segmentation, plot_tradeoff
 from .segments.many import segment_many
 from .segments.quantize import quantize
 from .segments.segment import segment
+from .segments.segmentation import Segmentation
 from .segments.verify import verify
-from .support.checks import Constraint
+from .support.constraints import Constraint
 from .support.errors import (
     InputError,
     LeafseqError,
@@ -29,9 +27,10 @@ from .support.errors import (
     TimeLimitError,
     VerificationError,
 )
-from .support.results import Approximation, MinMaxSequence, Segmentation, Tradeoff
+from .support.notices import FileNotice
+from .timing.complexity import complexity
 from .timing.delivery_time import delivery_time
-from .timing.rows import complexity, min_max_sequence
+from .timing.min_max import MinMaxSequence, min_max_sequence
 from .timing.subgradient import subgradient
 
 __all__ = [

@@ -8,9 +8,8 @@ import pytest
 from hypothesis import given
 from scipy import sparse
 from scipy.io import savemat
-from test_read_text import ECLIPSE
 
-from cases import ROOT, seeds, uniform
+from cases import ECLIPSE, ROOT, seeds, uniform
 from leafseq import InputError, read
 
 A = uniform((3, 4), 9)

@@ -2,23 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from cases import fields
+from cases import ECLIPSE, fields
 from leafseq import FileNotice, InputError, read
 
 WANTED = [[0, 1.5, 3], [2.25, 0, 4]]
 CLEAN = "0,1.5,3\n2.25,0,4\n"
-ECLIPSE = """# Field 1 - Fluence
-optimalfluence
-sizex 3
-sizey 2
-spacingx 2.5
-spacingy 5
-originx -1.25
-originy 12.5
-values
-2.25 0 4
-0 1.5 3
-"""
 
 
 @pytest.fixture

@@ -42,13 +42,13 @@ def test_greedy_finds_the_largest_weight(field, constraint):
     assert result.weights.max(initial=0) <= max(weights, default=0)
 
 
-@pytest.mark.parametrize("coupling", [None, ICC])
+@pytest.mark.parametrize("constraint", [None, ICC])
 @pytest.mark.parametrize("work", [0, 300, 3000])
-def test_the_sweep_finishes_when_the_work_runs_out(coupling, work):
+def test_the_sweep_finishes_when_the_work_runs_out(constraint, work):
     field = uniform((7, 9), 50)
-    segments, _ = greedy(field, coupling, 10**4, work)
+    segments, _ = greedy(field, constraint, 10**4, work)
     assert (added_up(segments, 9) == field).all()
-    assert segments[0].sum() == delivery_time(field, constraint="icc" if coupling else "none")
+    assert segments[0].sum() == delivery_time(field, constraint="icc" if constraint else "none")
 
 
 @settings(max_examples=200)

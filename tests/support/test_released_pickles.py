@@ -1,9 +1,10 @@
 """What users pickled with a released version still opens."""
 
 import pickle
-from dataclasses import fields, is_dataclass
+import subprocess
+import sys
 
-import numpy as np
+import pytest
 
 from cases import ROOT
 from stored.released import objects
@@ -11,18 +12,25 @@ from stored.released import objects
 STORED = ROOT / "tests/stored/b6a3838.pickle"
 
 
-def same(first, second):
-    if is_dataclass(first):
-        return all(same(getattr(first, f.name), getattr(second, f.name)) for f in fields(first))
-    if isinstance(first, Exception):
-        return str(first) == str(second)
-    return np.array_equal(first, second)
-
-
 def test_pickles_of_b6a3838_load_and_equal_fresh_results():
     stored, fresh = pickle.loads(STORED.read_bytes()), objects()
     assert stored.keys() == fresh.keys()
     for name, old in stored.items():
-        assert type(old) is type(fresh[name])
-        assert same(old, fresh[name]), name
-        assert repr(old) == repr(fresh[name])
+        assert (type(old), repr(old)) == (type(fresh[name]), repr(fresh[name]))
+        assert isinstance(old, Exception) or old == fresh[name], name
+
+
+@pytest.mark.compiled
+def test_they_load_before_leafseq_is_imported():
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)['collimator'].name)"
+    printed = subprocess.check_output([sys.executable, "-c", code], input=STORED.read_bytes())
+    assert printed.strip() == b"hd120"
+
+
+def test_new_pickles_name_no_inner_module():
+    assert b"leafseq." not in pickle.dumps(objects())
+
+
+def test_fields_can_still_be_keys():
+    field = objects()["field"]
+    assert {field: 1}[field] == 1

@@ -12,8 +12,8 @@ pytestmark = pytest.mark.compiled
 
 
 @numba.njit
-def call(field, delta, rule):
-    return delivery_time(field, delta, rule)
+def call(field, delta, code):
+    return delivery_time(field, delta, code)
 
 
 @pytest.mark.parametrize(
@@ -29,9 +29,9 @@ def call(field, delta, rule):
     ],
 )
 def test_agrees_with_the_api(field, delta):
-    for rule, constraint in zip([NONE, ICC, ICC_TGC], SWEEP, strict=True):
+    for code, constraint in zip([NONE, ICC, ICC_TGC], SWEEP, strict=True):
         time, expected = (
-            call(field, delta, rule),
+            call(field, delta, code),
             leafseq.delivery_time(field, delta=delta, constraint=constraint),
         )
         assert (time, type(time)) == (expected, type(expected))
@@ -39,6 +39,6 @@ def test_agrees_with_the_api(field, delta):
 
 def test_bad_arguments_give_invalid():
     field = np.array(FIVE_WAY)
-    for rule in (NONE, ICC):
-        assert call(-field, 0, rule) == call(field, -1, rule) == call(field[:0], 0, rule) == INVALID
+    for code in (NONE, ICC):
+        assert call(-field, 0, code) == call(field, -1, code) == call(field[:0], 0, code) == INVALID
     assert call(field, 0, 3) == call(field, field[:2], ICC) == INVALID

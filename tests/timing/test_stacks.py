@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cases import SWEEP, TOP, seeds, uniform
 from leafseq import InputError, delivery_time
-from leafseq.timing import stacks as _stacks
+from leafseq.timing import stacks
 
 DTYPES = ["u1", "i2", "i4", "i8", "f4", "f8"]
 
@@ -59,7 +59,7 @@ def test_the_edge_of_each_lane_width(constraint, n, limit):
 @pytest.mark.parametrize("chunk", [1, 100, 2000])
 def test_views_and_leading_axes_in_small_chunks(monkeypatch, constraint, chunk):
     for name in ("_IN_PLACE", "_COPIED", "_WORTH_A_TASK"):
-        monkeypatch.setattr(_stacks, name, chunk)
+        monkeypatch.setattr(stacks, name, chunk)
     stack = uniform((2, 19, 3, 4), 9)
     for view in (stack, stack.transpose(1, 0, 3, 2), stack[:, ::-2], stack[:0], stack[:, :0]):
         for delta in (0, view % 3, uniform((len(view), 1, 1, 1), 2)):
@@ -67,7 +67,7 @@ def test_views_and_leading_axes_in_small_chunks(monkeypatch, constraint, chunk):
 
 
 def test_fields_too_large_for_lanes(monkeypatch):
-    monkeypatch.setattr(_stacks, "_LARGEST_GROUP", 10)
+    monkeypatch.setattr(stacks, "_LARGEST_GROUP", 10)
     stack = uniform((5, 4, 6), 9)
     assert_matches_single_calls(stack, stack % 2, constraint="icc+tgc")
 

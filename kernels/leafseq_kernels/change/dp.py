@@ -1,4 +1,4 @@
-"""Least total change within a time budget, by dynamic programming (Theorems 4 and 6).
+"""Least total change within a given time, by dynamic programming (Theorems 4 and 6).
 
 Idea: the state is a column, the value taken there, and the rises so far. Rises are stored as an
 excess over the fewest possible, which is O(δn) however large the entries are. A fall keeps the
@@ -15,22 +15,22 @@ _NEVER = 2**60
 
 
 @kernel
-def table_shape(row: Ints, low: Ints, high: Ints, budget: int) -> tuple[int, int]:
-    """Return how many values and excesses the row's table needs: none if it is within budget."""
+def table_shape(row: Ints, low: Ints, high: Ints, max_time: int) -> tuple[int, int]:
+    """Return how many values and excesses the row's table needs: none if it is quick enough."""
     exact = least = before = level = spread = 0
     for j in range(len(row)):
         exact += max(0, row[j] - before)
         least += max(0, low[j] - level)
         before, level = row[j], min(max(level, low[j]), high[j])
         spread = max(spread, high[j] - low[j])
-    return (spread + 1, budget - least + spread + 1) if exact > budget else (0, 0)
+    return (spread + 1, max_time - least + spread + 1) if exact > max_time else (0, 0)
 
 
 @kernel
-def dp_row(row: Ints, low: Ints, high: Ints, budget: int) -> Ints:
-    """Return the closest row between `low` and `high` whose time is within a feasible budget."""
+def dp_row(row: Ints, low: Ints, high: Ints, max_time: int) -> Ints:
+    """Return the closest row between `low` and `high` within a feasible `max_time`."""
     n = len(row)
-    values, excesses = table_shape(row, low, high, budget)
+    values, excesses = table_shape(row, low, high, max_time)
     result = row.copy()
     if values == 0:
         return result
@@ -62,9 +62,9 @@ def dp_row(row: Ints, low: Ints, high: Ints, budget: int) -> Ints:
     for j in range(n - 1, -1, -1):
         best, spent = _NEVER, 0
         for value in range(low[j], high[j] + 1):
-            room = budget - max(0, after - value) - least[j + 1]
-            for e in range(min(room + 1, excesses)):
+            slack = max_time - max(0, after - value) - least[j + 1]
+            for e in range(min(slack + 1, excesses)):
                 if cost[j, value - low[j], e] < best:
                     best, spent, result[j] = cost[j, value - low[j], e], least[j + 1] + e, value
-        after, budget = result[j], spent
+        after, max_time = result[j], spent
     return result

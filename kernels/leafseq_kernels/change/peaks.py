@@ -23,6 +23,9 @@ _LIMIT, _HEAP, _COUNT = 9, 11, 13
 _COLUMNS = 15
 _NIL = -1
 
+NO_CURVE = np.zeros(0, np.int64)
+"""Pass this as `bends` when the tradeoff curve is not wanted."""
+
 
 @helper
 def _meld(table: Ints, first: int, second: int, side: int) -> int:
@@ -84,17 +87,17 @@ def _price(table: Ints, k: int) -> int:
 
 
 @helper
-def _move(table: Ints, k: int, most: int) -> int:
-    """Move plateau k at one price, by no more than `most` levels, and return how far it went."""
+def _move(table: Ints, k: int, max_step: int) -> int:
+    """Move plateau k at one price, by up to `max_step` levels, and return how far it went."""
     level = table[k, _LEVEL]
     side = int(table[table[k, _BEFORE], _LEVEL] > level)
     top = table[k, _HEAP + side]
     step = min(
-        most,
+        max_step,
         abs(table[k, _LIMIT + side] - level),
         abs(table[table[k, _BEFORE], _LEVEL] - level),
         abs(table[table[k, _AFTER], _LEVEL] - level),
-        abs(table[top, _VALUE] - level) if top != _NIL else most,
+        abs(table[top, _VALUE] - level) if top != _NIL else max_step,
     )
     level = table[k, _LEVEL] = level + step if side else level - step
 
@@ -115,11 +118,11 @@ def _start_row(table: Ints, field: Ints, delta: Ints, i: int) -> None:
     n = field.shape[1]
     head = 0
     for k in range(n + 2):
-        value = slack = 0
+        value = own_delta = 0
         if 0 < k <= n:
-            value, slack = field[i, k - 1], delta[i, k - 1] if delta.size > 1 else delta[0, 0]
+            value, own_delta = field[i, k - 1], delta[i, k - 1] if delta.size > 1 else delta[0, 0]
         table[k, _LEVEL] = table[k, _VALUE] = value
-        table[k, _LIMIT], table[k, _LIMIT + 1] = max(0, value - slack), value + slack
+        table[k, _LIMIT], table[k, _LIMIT + 1] = max(0, value - own_delta), value + own_delta
         table[k, _WIDTH] = table[k, _WEIGHT] = 1
         table[k, _BEFORE], table[k, _AFTER], table[k, _EQUAL] = (
             head if k else _NIL,
@@ -135,11 +138,11 @@ def _start_row(table: Ints, field: Ints, delta: Ints, i: int) -> None:
 
 
 @kernel
-def flatten_peaks(field: Ints, delta: Ints, budget: int, bends: Ints) -> Ints:
-    """Return the closest field within `delta` whose time is within a feasible budget.
+def flatten_peaks(field: Ints, delta: Ints, max_time: int, bends: Ints) -> Ints:
+    """Return the closest field within `delta` within a feasible `max_time`.
 
-    Unless it is empty, ``bends[t - budget]`` gains the amount by which the price of going from time
-    t + 1 down to t exceeds that of going from t down to t - 1.
+    Unless it is empty, ``bends[t - max_time]`` gains the amount by which the price of going from
+    time t + 1 down to t exceeds that of going from t down to t - 1.
     """
     m, n = field.shape
     result = field.copy()
@@ -147,7 +150,7 @@ def flatten_peaks(field: Ints, delta: Ints, budget: int, bends: Ints) -> Ints:
     heap = np.empty((n + 2, 2), np.int64)
     for i in range(m):
         time = slowest_row(field, i * n, 1, n)
-        if time <= budget:
+        if time <= max_time:
             continue
         _start_row(table, field, delta, i)
         size = 0
@@ -155,16 +158,16 @@ def flatten_peaks(field: Ints, delta: Ints, budget: int, bends: Ints) -> Ints:
             price = _price(table, k)
             if price:
                 size = push(heap, size, price, k)
-        while time > budget and size:
+        while time > max_time and size:
             price, k = heap[0, 0], heap[0, 1]
             size = pop(heap, size)
             if price != _price(table, k):
                 continue
-            step = _move(table, k, time - budget)
+            step = _move(table, k, time - max_time)
             time -= step
             if len(bends):
-                bends[time - budget] += price
-                bends[time + step - budget] -= price
+                bends[time - max_time] += price
+                bends[time + step - max_time] -= price
             if table[table[k, _AFTER], _LEVEL] == table[k, _LEVEL]:
                 _absorb_next(table, k)
             if table[table[k, _BEFORE], _LEVEL] == table[k, _LEVEL]:

@@ -4,19 +4,28 @@ Idea: as without constraints, take the largest weight that shortens the field by
 Propagation (phases.py) rules out most weights at once. For the rest, fix one row's span at a time
 and propagate; when a row has no span left, start again with the rows that are to blame.
 Invariant: `rest` can be delivered in the time that is left, and keeps the order that TGC follows.
-Cost: about O(mn) for each attempt; the attempts and the total work are capped.
+Cost: about O(mn) for each attempt; the attempts and the total work are limited.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support.jit import Array, Ints, Positions, Segments, helper, kernel
 from ..timing.complexity import slowest_row
-from .greedy_rows import largest_weight
-from .phases import DEAD, LEFT, OPEN, RIGHT, Phases, allocate, fix, propagate, reset
-from .span_score import CLOSED, end_score, jitter
+from .greedy_rows import Limits, largest_weight
+from .phases import DEAD, LEFT, OPEN, RIGHT, Phases, Step, allocate, fix, propagate, reset
+from .span_score import CLOSED, Ties, end_score, jitter
 
 _ATTEMPTS = 16
 _TRIES_PER_ROW = 4
+
+
+class Dive(NamedTuple):
+    saved: Array  # The bounds before the latest choice.
+    blame: Array  # How often each row has failed.
+    left: Positions
+    right: Positions
 
 
 @helper
@@ -33,9 +42,10 @@ def _copy_rows(source: Array, target: Array, marked: Array, everything: bool) ->
 
 @helper
 def _best_span(
-    rest: Ints, i: int, weight: int, time: int, bounds: Array, below: float, seed: int, noise: float
+    step: Step, i: int, bounds: Array, below: float, ties: Ties
 ) -> tuple[float, int, int]:
     """Return the score and ends of row i's best live span that scores under `below`."""
+    rest, weight, time, _ = step
     n = rest.shape[1]
     best, choice = -np.inf, (0, 0)
     closable = True
@@ -53,34 +63,23 @@ def _best_span(
             if clock + max(entry, after) + (bounds[i, 1, RIGHT, j + 1] if j + 1 < n else 0) <= time:
                 fall = rest[i, j] - after
                 # Ends that waste nothing count for more here, and so does a narrow span: it leaves
-                # the neighbours more room.
+                # the neighbours more choice.
                 score = end_score(rise, weight) + end_score(fall, weight) - (j + 1 - start) / n
                 score += int(rise > weight) + int(fall > weight)
-                score += noise * jitter(seed, ((i + 1) * n + start) * n + j)
+                score += jitter(ties, ((i + 1) * n + start) * n + j)
                 if best < score < below:
                     best, choice = score, (start, j + 1)
-    score = CLOSED + noise * jitter(seed, i)
+    score = CLOSED + jitter(ties, i)
     if closable and best < score < below:
         best, choice = score, (0, 0)
     return best, choice[0], choice[1]
 
 
 @helper
-def _dive(
-    rest: Ints,
-    weight: int,
-    time: int,
-    rule: int,
-    state: Phases,
-    saved: Array,
-    blame: Array,
-    left: Positions,
-    right: Positions,
-    seed: int,
-    noise: float,
-) -> bool:
+def _dive(step: Step, state: Phases, dive: Dive, ties: Ties) -> bool:
     """Fix every row, the most blamed first, undoing only the latest choice on a failure."""
-    m, n = rest.shape
+    m, n = step.rest.shape
+    saved, blame, left, right = dive
     bounds = state.bounds
     _copy_rows(bounds, saved, state.touched, True)
     for i in range(m):
@@ -92,11 +91,11 @@ def _dive(
                 i = k
         score, failed = np.inf, i
         for _ in range(_TRIES_PER_ROW):
-            score, left[i], right[i] = _best_span(rest, i, weight, time, bounds, score, seed, noise)
+            score, left[i], right[i] = _best_span(step, i, bounds, score, ties)
             if score == -np.inf:
                 break
             fix(state, i, left[i], right[i], n)
-            failed = propagate(rest, weight, time, rule, state)
+            failed = propagate(step, state)
             if failed < 0:
                 break
             blame[failed] += 0.3
@@ -114,57 +113,44 @@ def _dive(
 
 
 @kernel
-def greedy_coupled(
-    rest: Ints,
-    time: int,
-    rule: int,
-    cap: int,
-    most: int,
-    steps: int,
-    work: int,
-    seed: int,
-    noise: float,
+def greedy_constrained(
+    rest: Ints, time: int, constraint: int, limits: Limits, ties: Ties
 ) -> tuple[Segments, int]:
-    """As `greedy_rows`, under a rule. The sweep must deliver `rest` in `time`."""
+    """As `greedy_rows`, under a constraint. The sweep must deliver `rest` in `time`."""
     m, n = rest.shape
-    room = min(most, steps, 1 + work // (m * n))
-    weights = np.empty(room, np.int64)
-    left, right = np.empty((room, m), np.int32), np.empty((room, m), np.int32)
+    max_weight, max_count, max_steps, max_work = limits
+    max_steps = min(max_count, max_steps, 1 + max_work // (m * n))
+    weights = np.empty(max_steps, np.int64)
+    left, right = np.empty((max_steps, m), np.int32), np.empty((max_steps, m), np.int32)
     slack, blame = np.empty(m, np.int64), np.zeros(m)
     state = allocate(m, n)
     root, saved = np.empty_like(state.bounds), np.empty_like(state.bounds)
     count = 0
-    while 0 < time <= cap * (most - count) and count < room and state.work[0] < work:
+    while (
+        0 < time <= max_weight * (max_count - count)
+        and count < max_steps
+        and state.work[0] < max_work
+    ):
         for i in range(m):
             slack[i] = time - slowest_row(rest, i * n, 1, n)
             blame[i] = blame[i] / 2 - slack[i] / time
-        weight = largest_weight(rest, slack, min(cap, time))
+        weight = largest_weight(rest, slack, min(max_weight, time))
         found = False
-        while not found and weight > 1 and state.work[0] < work:
-            reset(rest, weight, rule, state)
-            if propagate(rest, weight, time - weight, rule, state) < 0:
+        while not found and weight > 1 and state.work[0] < max_work:
+            step = Step(rest, weight, time - weight, constraint)
+            reset(step, state)
+            if propagate(step, state) < 0:
                 _copy_rows(state.bounds, root, state.touched, True)
                 for attempt in range(_ATTEMPTS):
-                    draw, blur = 4099 * seed + _ATTEMPTS * count + attempt, noise + attempt / 10
-                    found = _dive(
-                        rest,
-                        weight,
-                        time - weight,
-                        rule,
-                        state,
-                        saved,
-                        blame,
-                        left[count],
-                        right[count],
-                        draw,
-                        blur,
-                    )
-                    if found or state.work[0] >= work:
+                    seed = 4099 * ties.seed + _ATTEMPTS * count + attempt
+                    dive = Dive(saved, blame, left[count], right[count])
+                    found = _dive(step, state, dive, Ties(seed, ties.noise + attempt / 10))
+                    if found or state.work[0] >= max_work:
                         break
                     _copy_rows(root, state.bounds, state.touched, True)
             if not found:
                 weight -= max(1, weight // 16)
-        cap = weight
+        max_weight = weight
         if not found:
             break
         for i in range(m):

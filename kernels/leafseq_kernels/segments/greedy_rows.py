@@ -7,13 +7,24 @@ Invariant: `rest` can be delivered in the time that is left. The largest weight 
 Cost: O(mn) to test a weight and O(mn min(n, 128)) to choose the spans, for each segment.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..support.jit import Ints, Segments, helper, kernel
 from ..timing.complexity import slowest_row
-from .span_score import CLOSED, end_score, jitter
+from .span_score import CLOSED, Ties, end_score, jitter
 
 _WIDEST = 128  # Wider spans are looked at only while the row has no other.
+
+
+class Limits(NamedTuple):
+    """When a greedy run stops."""
+
+    max_weight: int
+    max_count: int  # Stop once this many segments cannot finish the field.
+    max_steps: int  # The segments to take in this run.
+    max_work: int  # In bixels visited.
 
 
 @helper
@@ -31,29 +42,29 @@ def _least_waste(rest: Ints, i: int, weight: int) -> int:
 
 
 @helper
-def largest_weight(rest: Ints, slack: Ints, most: int) -> int:
-    """Return the largest weight up to `most` that every row can take within its slack."""
+def largest_weight(rest: Ints, slack: Ints, max_weight: int) -> int:
+    """Return the largest weight up to `max_weight` that every row can take within its slack."""
     for i in range(len(rest)):
-        fits, trial = 1, most
-        while fits < most:
+        fits, trial = 1, max_weight
+        while fits < max_weight:
             if trial <= slack[i] or _least_waste(rest, i, trial) <= slack[i]:
                 fits = trial
             else:
-                most = trial - 1
-            trial = (fits + most + 1) // 2
-    return most
+                max_weight = trial - 1
+            trial = (fits + max_weight + 1) // 2
+    return max_weight
 
 
 @helper
 def _best_span(
-    rest: Ints, i: int, weight: int, slack: int, seed: int, noise: float
+    rest: Ints, i: int, weight: int, slack: int, ties: Ties
 ) -> tuple[int, int, int, int]:
     """Return the ends and waste of the best span from a rise to a fall, and the bixels visited."""
     n = rest.shape[1]
     best, choice = -np.inf, (0, 0, weight)
     visited = n
     if weight <= slack:
-        best = CLOSED + noise * jitter(seed, i)
+        best = CLOSED + jitter(ties, i)
     for start in range(n):
         rise = rest[i, start] - (rest[i, start - 1] if start else 0)
         if rise <= 0 or weight - rise > slack:
@@ -66,37 +77,34 @@ def _best_span(
             waste = max(0, weight - rise) + max(0, weight - fall)
             if fall > 0 and waste <= slack:
                 score = end_score(rise, weight) + end_score(fall, weight)
-                score += noise * jitter(seed, ((i + 1) * n + start) * n + last)
+                score += jitter(ties, ((i + 1) * n + start) * n + last)
                 if score > best:
                     best, choice = score, (start, last + 1, waste)
     return choice[0], choice[1], choice[2], visited
 
 
 @kernel
-def greedy_rows(
-    rest: Ints, time: int, cap: int, most: int, steps: int, work: int, seed: int, noise: float
-) -> tuple[Segments, int]:
-    """Take up to `steps` segments, of weights 2..`cap`, out of `rest`, whose least time is `time`.
+def greedy_rows(rest: Ints, time: int, limits: Limits, ties: Ties) -> tuple[Segments, int]:
+    """Take segments of weight 2 or more out of `rest`, whose least time is `time`.
 
-    Stop early when `most` segments cannot finish the field, or after visiting about `work` bixels.
-    `noise` blurs the ranking of spans, in a way that `seed` decides. Return the segments and the
-    work done.
+    Return the segments and the work done.
     """
     m, n = rest.shape
-    room = min(most, steps, 1 + work // (m * n))
-    weights = np.empty(room, np.int64)
-    left, right = np.empty((room, m), np.int32), np.empty((room, m), np.int32)
+    max_weight, max_count, max_steps, max_work = limits
+    max_steps = min(max_count, max_steps, 1 + max_work // (m * n))
+    weights = np.empty(max_steps, np.int64)
+    left, right = np.empty((max_steps, m), np.int32), np.empty((max_steps, m), np.int32)
     slack = np.empty(m, np.int64)
     for i in range(m):
         slack[i] = time - slowest_row(rest, i * n, 1, n)
     count = done = 0
-    while 0 < time <= cap * (most - count) and count < room and done < work:
-        weight = cap = largest_weight(rest, slack, min(cap, time))
+    while 0 < time <= max_weight * (max_count - count) and count < max_steps and done < max_work:
+        weight = max_weight = largest_weight(rest, slack, min(max_weight, time))
         if weight == 1:
             break
         for i in range(m):
             start, stop, waste, visited = _best_span(
-                rest, i, weight, slack[i], 4099 * seed + count, noise
+                rest, i, weight, slack[i], Ties(4099 * ties.seed + count, ties.noise)
             )
             left[count, i], right[count, i] = start, stop
             slack[i] -= waste

@@ -3,15 +3,15 @@
 Idea: a short path through the segments, by nearest neighbours and then by reversing stretches of it
 (2-opt). A closed pair then waits between its last opening and its next, as far as ICC allows.
 Invariant: what is open never changes, so every segment stays legal.
-Cost: O(k²m) for k segments, capped: those past the cap keep their order.
+Cost: O(k²m) for k segments, up to a limit: those past it keep their order.
 """
 
 import numpy as np
 
 from ..support.jit import Ints, Positions, Segments, helper, kernel
 
-_WORK = 50_000_000
-_MOST = 1000
+_MAX_WORK = 50_000_000
+_MAX_COUNT = 1000
 _ROUNDS = 10
 
 
@@ -95,7 +95,7 @@ def arranged(segments: Segments, icc: bool) -> Segments:
     """Return the segments in a good order, with closed pairs parked, legally under ICC if asked."""
     weights, left, right = segments[0].copy(), segments[1].copy(), segments[2].copy()
     m = left.shape[1]
-    count = min(len(weights), _MOST, int((_WORK / m) ** 0.5))
+    count = min(len(weights), _MAX_COUNT, int((_MAX_WORK / m) ** 0.5))
     order = _short_path(left, right, count)
     for s in range(count):
         weights[s] = segments[0][order[s + 1]]

@@ -26,6 +26,15 @@ _WIDTH = 4
 _UNLINKED = -1e20
 
 
+class Step(NamedTuple):
+    """The question: which segment of this weight leaves a rest that can be delivered in `time`?"""
+
+    rest: Ints
+    weight: int
+    time: int
+    constraint: int
+
+
 class Phases(NamedTuple):
     """The propagator's arrays. Rows are padded to whole vectors."""
 
@@ -46,16 +55,17 @@ def allocate(m: int, n: int) -> Phases:
 
 
 @helper
-def _arc(own: int, other: int, rule: int) -> float:
+def _arc(own: int, other: int, constraint: int) -> float:
     """The least time from the opening of a neighbour to that of a bixel, given what both need."""
-    if rule == ICC:
+    if constraint == ICC:
         return -float(own)
-    return _UNLINKED if rule == TGC and min(own, other) == 0 else float(min(0, other - own))
+    return _UNLINKED if constraint == TGC and min(own, other) == 0 else float(min(0, other - own))
 
 
 @helper
-def reset(rest: Ints, weight: int, rule: int, state: Phases) -> None:
+def reset(step: Step, state: Phases) -> None:
     """Start afresh with a new weight."""
+    rest, weight, _, constraint = step
     m, n = rest.shape
     bounds, arcs, stale = state.bounds, state.arcs, state.stale
     state.work[0] += m * n
@@ -69,12 +79,12 @@ def reset(rest: Ints, weight: int, rule: int, state: Phases) -> None:
             k = i - 1 + 2 * side
             for j in range(n if 0 <= k < m else 0):
                 own, other = rest[i, j], rest[k, j]
-                arcs[i, side, 0, j] = _arc(own, other, rule)
-                allowed = rule == ICC or other - weight >= own
-                arcs[i, side, 1, j] = _arc(own, other - weight, rule) if allowed else DEAD
-                allowed = rule == ICC or own - weight >= other
-                arcs[i, side, 2, j] = _arc(own - weight, other, rule) if allowed else DEAD
-                arcs[i, side, 3, j] = _arc(own - weight, other - weight, rule)
+                arcs[i, side, 0, j] = _arc(own, other, constraint)
+                allowed = constraint == ICC or other - weight >= own
+                arcs[i, side, 1, j] = _arc(own, other - weight, constraint) if allowed else DEAD
+                allowed = constraint == ICC or own - weight >= other
+                arcs[i, side, 2, j] = _arc(own - weight, other, constraint) if allowed else DEAD
+                arcs[i, side, 3, j] = _arc(own - weight, other - weight, constraint)
 
 
 @helper
@@ -93,7 +103,7 @@ def fix(state: Phases, i: int, start: int, stop: int, n: int) -> None:
 
 
 @helper
-def _gather(i: int, way: int, rule: int, bounds: Array, arcs: Array, floor: Array) -> None:
+def _gather(i: int, way: int, constraint: int, bounds: Array, arcs: Array, floor: Array) -> None:
     """Set `floor[phase, j]` to row i's bounds, raised by what its neighbours imply."""
     m, n = len(bounds), bounds.shape[3]
     like = zeros(floor, _WIDTH)
@@ -111,7 +121,7 @@ def _gather(i: int, way: int, rule: int, bounds: Array, arcs: Array, floor: Arra
                 by_left, by_lit = load(bounds, at, like), load(bounds, at + n, like)
                 by_right = load(bounds, at + 2 * n, like)
                 by_shut = smaller(by_left, by_right)
-                if rule == TGC:  # Without ICC, either leaf may lie beside either.
+                if constraint == TGC:  # Without ICC, either leaf may lie beside either.
                     by_left = by_right = by_shut
                 shut, beside_lit = load(arcs, arc, like), by_lit + load(arcs, arc + n, like)
                 left = larger(left, smaller(by_left + shut, beside_lit))
@@ -124,26 +134,25 @@ def _gather(i: int, way: int, rule: int, bounds: Array, arcs: Array, floor: Arra
 
 
 @helper
-def _scan(
-    rest: Ints, i: int, way: int, weight: int, time: int, bounds: Array, floor: Array
-) -> tuple[bool, bool, bool]:
+def _scan(step: Step, i: int, way: int, bounds: Array, floor: Array) -> tuple[bool, bool, bool]:
     """Carry the bounds along row i; say whether any rose, any phase died, and the row survives."""
+    rest, weight, time, _ = step
     n = rest.shape[1]
     first, final = 2 * way, 2 - 2 * way  # The phases in the order that this way meets them.
     waiting, lit, done, previous = 0.0, DEAD, DEAD, 0.0
     rose = died = False
-    for step in range(n):
-        j = np.uint64(n - 1 - step if way else step)
+    for k in range(n):
+        j = np.uint64(n - 1 - k if way else k)
         entry = float(rest[i, j])
         fall = previous - entry
-        level, room = max(fall, 0.0), time - entry
+        level, latest = max(fall, 0.0), time - entry
         done = min(min(waiting, done) + level, lit + max(fall - weight, 0.0))
         lit = min(waiting + max(fall + weight, 0.0), lit + level)
         waiting = max(waiting + level, floor[first, j])
         lit, done = max(lit, floor[OPEN, j]), max(done, floor[final, j])
-        waiting = DEAD if waiting > room - bounds[i, 1 - way, first, j] else waiting
-        lit = DEAD if lit > room + weight - bounds[i, 1 - way, OPEN, j] else lit
-        done = DEAD if done > room - bounds[i, 1 - way, final, j] else done
+        waiting = DEAD if waiting > latest - bounds[i, 1 - way, first, j] else waiting
+        lit = DEAD if lit > latest + weight - bounds[i, 1 - way, OPEN, j] else lit
+        done = DEAD if done > latest - bounds[i, 1 - way, final, j] else done
         rise = max(
             waiting - bounds[i, way, first, j],
             lit - bounds[i, way, OPEN, j],
@@ -161,22 +170,22 @@ def _scan(
 
 
 @helper
-def propagate(rest: Ints, weight: int, time: int, rule: int, state: Phases) -> int:
-    """Revise stale rows so that the rest fits in `time`; return a row with no span left, or -1."""
-    m, n = rest.shape
+def propagate(step: Step, state: Phases) -> int:
+    """Revise stale rows so that the rest fits its time; return a row with no span left, or -1."""
+    m, n = step.rest.shape
     bounds, arcs, floor, stale, touched, work = state
     downwards = again = True
     while again:
         again = False
-        for step in range(m):
-            i = step if downwards else m - 1 - step
+        for k in range(m):
+            i = k if downwards else m - 1 - k
             for way in range(2):
                 if not stale[i, way]:
                     continue
                 stale[i, way], touched[i] = False, True
                 work[0] += n
-                _gather(i, way, rule, bounds, arcs, floor)
-                rose, died, alive = _scan(rest, i, way, weight, time, bounds, floor)
+                _gather(i, way, step.constraint, bounds, arcs, floor)
+                rose, died, alive = _scan(step, i, way, bounds, floor)
                 if not alive:
                     return i
                 again |= rose

@@ -6,10 +6,19 @@ step or wastes time. The coefficients were fitted on seeded synthetic fields.
 Cost: O(1).
 """
 
+from typing import NamedTuple
+
 from ..support.jit import helper
 
 CLOSED = -0.5
 """The score of a closed pair."""
+
+
+class Ties(NamedTuple):
+    """`noise` blurs the ranking of spans, in a way that `seed` decides."""
+
+    seed: int
+    noise: float
 
 
 @helper
@@ -20,9 +29,9 @@ def end_score(step: int, weight: int) -> float:
 
 
 @helper
-def jitter(seed: int, place: int) -> float:
-    """Return a number in 0..1 that looks random and depends only on the arguments."""
-    mixed = ((seed & 0xFFFFFFFF) * 0x3C6EF35F + place) & 0xFFFFFFFF
+def jitter(ties: Ties, place: int) -> float:
+    """Return a number in 0..noise that looks random and depends only on the arguments."""
+    mixed = ((ties.seed & 0xFFFFFFFF) * 0x3C6EF35F + place) & 0xFFFFFFFF
     for _ in range(2):
         mixed = ((mixed ^ (mixed >> 15)) * 0x2C1B3C6D) & 0xFFFFFFFF
-    return mixed / 2**32
+    return ties.noise * (mixed / 2**32)

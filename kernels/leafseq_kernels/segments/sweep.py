@@ -2,8 +2,8 @@
 
 Idea: a segment lasts from one moment at which a lit bixel opens or closes to the next. At time t
 the right leaf has passed the bixels that have opened, and the left leaf those that have closed.
-Invariant: positions are read off the timing at one instant, so they obey the timing's rule, closed
-pairs included.
+Invariant: positions are read off the timing at one instant, so they obey the timing's constraint,
+closed pairs included.
 Cost: O(mn log m + km) for k segments. Small times are ranked by a table in place of the heap.
 """
 
@@ -56,13 +56,13 @@ def _breakpoints(opens: Ints, closes: Ints) -> Ints:
 
 
 @kernel
-def sweep(field: Ints, rule: int, room: int) -> tuple[Segments, int]:
-    """Return the segments and their number. If that is more than `room`, none is built."""
+def sweep(field: Ints, constraint: int, max_count: int) -> tuple[Segments, int]:
+    """Return the segments and their number. If that is over `max_count`, none is built."""
     m, n = field.shape
-    opens, closes = timing(field, np.zeros((1, 1), np.int64), rule)
+    opens, closes = timing(field, np.zeros((1, 1), np.int64), constraint)
     times = _breakpoints(opens, closes)
     needed = max(len(times) - 1, 0)
-    count = needed if needed <= room else 0
+    count = needed if needed <= max_count else 0
     weights = np.empty(count, np.int64)
     left, right = np.empty((count, m), np.int32), np.empty((count, m), np.int32)
     for k in range(count):

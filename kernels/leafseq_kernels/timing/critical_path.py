@@ -30,22 +30,22 @@ def _entry_row(field: Array, opens: Array, i: int, j: int) -> int:
 
 
 @kernel
-def subgradients(stack: Array, rule: int, gradients: Array) -> None:
+def subgradients(stack: Array, constraint: int, gradients: Array) -> None:
     """Fill in zeroed `gradients` for a checked, C-ordered float64 stack, under NONE or ICC."""
     count, m, n = stack.shape
     for f in range(count):
         field, gradient = stack[f], gradients[f]
         opens = closes = field
-        if rule == ICC:
-            opens, closes = timing(field, np.zeros((1, 1)), rule)
+        if constraint == ICC:
+            opens, closes = timing(field, np.zeros((1, 1)), constraint)
         i, slowest = 0, -1.0
         for k in range(m):
-            time = closes[k, n - 1] if rule == ICC else slowest_row(field, k * n, 1, n)
+            time = closes[k, n - 1] if constraint == ICC else slowest_row(field, k * n, 1, n)
             if time > slowest:
                 i, slowest = k, time
         gradient[i, n - 1] = 1 if slowest > 0 else 0
         for j in range(n - 1, 0, -1):
-            source = _entry_row(field, opens, i, j) if rule == ICC else i
+            source = _entry_row(field, opens, i, j) if constraint == ICC else i
             while i != source:
                 gradient[i, j] -= 1
                 i += 1 if source > i else -1

@@ -24,7 +24,7 @@ from ..support.lanes import (
     widest,
     zeros,
 )
-from .relaxation import advance, advance_exact
+from .relaxation import Column, Front, advance, advance_exact
 
 LANES = 16
 """The most fields in a group."""
@@ -68,7 +68,7 @@ def _interleave(stack: Array, first: int, group: Array, zero: Vector) -> float:
 
 
 @kernel
-def lockstep_times(stack: Array, delta: Array, rule: int, top: int, times: Array) -> int:
+def lockstep_times(stack: Array, delta: Array, constraint: int, top: int, times: Array) -> int:
     """Fill in times until a group has an entry outside 0..`top`; return how many are done.
 
     Both arrays are C-ordered. `delta` is checked and of the lane type; its shape is the stack's,
@@ -77,27 +77,28 @@ def lockstep_times(stack: Array, delta: Array, rule: int, top: int, times: Array
     count, m, n = stack.shape
     zero = widest(delta)
     lanes = len(zero)
-    group, slack = (
+    group, deltas = (
         np.empty((m * n, lanes), delta.dtype),
         np.empty((delta[0].size, lanes), delta.dtype),
     )
     opens, closes = np.empty((m, lanes), delta.dtype), np.empty((m, lanes), delta.dtype)
-    exact = rule != NONE and delta.size == 1 and delta[0, 0, 0] == 0
+    exact = constraint != NONE and delta.size == 1 and delta[0, 0, 0] == 0
     for first in range(0, count, lanes):
         if _interleave(stack, first, group, zero) > top:
             return first
         if first == 0 or len(delta) > 1:
-            _interleave(delta, first, slack, zero)
+            _interleave(delta, first, deltas, zero)
         for i in range(m):
             store(opens, i * lanes, zero)
             store(closes, i * lanes, zero)
         for j in range(n):
             late = (lanes - _early(lanes)) * m
             _fetch(stack, (first + lanes + _early(lanes)) * m * n + j * late, late)
+            column, front = Column(j * lanes, n * lanes), Front(opens, closes)
             if exact:
-                advance_exact(group, j * lanes, n * lanes, rule, opens, closes, zero)
+                advance_exact(group, column, constraint, front, zero)
             else:
-                advance(group, slack, j * lanes, n * lanes, rule, opens, closes, zero)
+                advance(group, deltas, column, constraint, front, zero)
         latest = zero
         for i in range(m):
             latest = larger(latest, load(closes, i * lanes, zero))

@@ -1,4 +1,4 @@
-"""Least delivery time and earliest bixel times of one field, under any sweep rule and tolerance.
+"""Least delivery time and earliest bixel times of one field, under any sweep constraint.
 
 Idea: run the relaxation over the columns. A few columns at a time are copied to a compact tile,
 which converts and checks them and keeps the walk down a column within the cache.
@@ -14,7 +14,7 @@ from ..support.constraints import ICC_TGC, INVALID, MAX_ENTRY, NONE
 from ..support.jit import Array, inline, kernel
 from ..support.lanes import prefetch, zeros
 from .complexity import free_time
-from .relaxation import advance, advance_exact
+from .relaxation import Column, Front, advance, advance_exact
 
 _TILE = 24  # Three cache lines a row: an odd stride spreads a column over all the cache's sets.
 
@@ -33,27 +33,27 @@ def _copy_columns(source: Array, first: int, count: int, tile: Array) -> bool:
 
 
 @kernel
-def path_time(field: Array, delta: Array, rule: int) -> Any:
+def path_time(field: Array, delta: Array, constraint: int) -> Any:
     """Return the least time, or INVALID. `delta` has the field's shape, or is 1 x 1."""
     m, n = field.shape
     nought = field.dtype.type(0) + delta.dtype.type(0) + np.int64(0)
     width = min(n, _TILE)
     varies = delta.size > 1
     tile = np.full((m, width), nought)
-    slack = np.full((m, width) if varies else (1, 1), nought)
+    deltas = np.full((m, width) if varies else (1, 1), nought)
     opens, closes = np.full((m, 1), nought), np.full((m, 1), nought)
     zero = zeros(tile, 1)
     for first in range(0, n, width):
         count = min(width, n - first)
         if not _copy_columns(field, first, count, tile):
             return nought + INVALID
-        if not _copy_columns(delta, first if varies else 0, count if varies else 1, slack):
+        if not _copy_columns(delta, first if varies else 0, count if varies else 1, deltas):
             return nought + INVALID
         for j in range(count):
-            if rule == NONE or varies or slack[0, 0] > 0:
-                advance(tile, slack, j, width, rule, opens, closes, zero)
+            if constraint == NONE or varies or deltas[0, 0] > 0:
+                advance(tile, deltas, Column(j, width), constraint, Front(opens, closes), zero)
             else:
-                advance_exact(tile, j, width, rule, opens, closes, zero)
+                advance_exact(tile, Column(j, width), constraint, Front(opens, closes), zero)
     for i in range(m):
         nought = max(nought, closes[i, 0])
     return nought
@@ -63,21 +63,22 @@ def path_time(field: Array, delta: Array, rule: int) -> Any:
 def delivery_time(field: Array, delta: Any, rule: int) -> Any:
     """Return the least delivery time of a 2-D field. Callable from ``@njit`` code.
 
-    `delta` is a number or an array of the field's shape; `rule` is NONE, ICC or ICC_TGC. The
-    result is an int64 if field and `delta` are integers, else a float64. It is INVALID (-1) for an
-    empty field, an unknown rule, a `delta` of another shape, or a value outside 0..2**31 - 1.
+    `delta` is a number or an array of the field's shape; `rule` is the constraint: NONE, ICC or
+    ICC_TGC. The result is an int64 if field and `delta` are integers, else a float64. It is INVALID
+    (-1) for an empty field, an unknown constraint, a `delta` of another shape, or a value outside
+    0..2**31 - 1.
     """
-    tolerance = np.atleast_2d(np.asarray(delta))
-    fits = tolerance.size == 1 or tolerance.shape == field.shape
+    deltas = np.atleast_2d(np.asarray(delta))
+    fits = deltas.size == 1 or deltas.shape == field.shape
     if field.size == 0 or not fits or not NONE <= rule <= ICC_TGC:
         return INVALID
-    if rule == NONE and tolerance.size == 1 and tolerance[0, 0] == 0:
+    if rule == NONE and deltas.size == 1 and deltas[0, 0] == 0:
         return free_time(np.ascontiguousarray(field))
-    return path_time(field, tolerance, rule)
+    return path_time(field, deltas, rule)
 
 
 @kernel
-def timing(field: Array, delta: Array, rule: int) -> tuple[Array, Array]:
+def timing(field: Array, delta: Array, constraint: int) -> tuple[Array, Array]:
     """Return when each bixel opens and closes at the earliest.
 
     The field is C-ordered, checked, and int64 or float64; so is `delta`, of its shape or 1 x 1.
@@ -87,10 +88,10 @@ def timing(field: Array, delta: Array, rule: int) -> tuple[Array, Array]:
     opens, closes = np.zeros((m, 1), field.dtype), np.zeros((m, 1), field.dtype)
     zero = zeros(field, 1)
     for j in range(n):
-        if rule == NONE or delta.size > 1 or delta[0, 0] > 0:
-            advance(field, delta, j, n, rule, opens, closes, zero)
+        if constraint == NONE or delta.size > 1 or delta[0, 0] > 0:
+            advance(field, delta, Column(j, n), constraint, Front(opens, closes), zero)
         else:
-            advance_exact(field, j, n, rule, opens, closes, zero)
+            advance_exact(field, Column(j, n), constraint, Front(opens, closes), zero)
         for i in range(m):
             all_opens[i, j], all_closes[i, j] = opens[i, 0], closes[i, 0]
     return all_opens, all_closes

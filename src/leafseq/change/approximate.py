@@ -1,17 +1,21 @@
 """The field to deliver when a tolerance is allowed."""
 
+from typing import get_args
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from leafseq_kernels.support.jit import Ints
 from leafseq_kernels.timing.longest_path import path_time, timing
 
-from ..support import checks as _checks
-from ..support.checks import EXACT, RULES, Constraint
+from ..support.constraints import SWEEP, Constraint
+from ..support.delta import EXACT
 from ..support.errors import InputError
 from ..support.interrupts import interruptible
-from ..support.results import Approximation, Tradeoff
+from ..support.options import choice, flag
+from ..support.request import Request, check_request
 from .least_change import Method, closest
+from .results import Approximation
 
 
 @interruptible
@@ -23,7 +27,7 @@ def approximate(
     max_time: int | None = None,
     least_change: bool = True,
     method: Method = "auto",
-    time_limit: float = 10.0,
+    time_limit: float | None = None,
 ) -> Approximation:
     """Return the field within `delta` that takes the least time and then changes the least.
 
@@ -41,8 +45,8 @@ def approximate(
     method : {"auto", "peaks", "dp", "flow"}
         All give the same time and change. "peaks" and "dp" take no constraint; "auto" is "peaks"
         without one and "flow" with one. "tgc" and "rectangle" take "auto" only.
-    time_limit : float
-        Seconds allowed for "tgc" and "rectangle". If it ends first, `optimal` is false.
+    time_limit : float, optional
+        Seconds for "tgc" and "rectangle"; 10 unless given. If it ends first, `optimal` is false.
 
     Examples
     --------
@@ -51,70 +55,35 @@ def approximate(
     >>> approximate([6, 1, 6], delta=1, max_time=10).total_change
     1
     """
-    _checks.choice("constraint", constraint, _checks.CONSTRAINTS)
-    _checks.choice("method", method, ("auto", "peaks", "dp", "flow"))
-    _checks.flag("least_change", least_change)
+    choice("method", method, get_args(Method))
+    flag("least_change", least_change)
+    request = check_request(fluence, delta, constraint, max_time=max_time, time_limit=time_limit)
     if method in ("peaks", "dp") and constraint != "none":
         raise InputError(f"method={method!r} needs constraint='none'; use method='auto'")
-    if method == "flow" and constraint not in RULES:
+    if constraint in SWEEP:
+        return by_kernels(request, method) if least_change else _any_quickest(request)
+    if method == "flow":
         raise InputError(f"method='flow' cannot serve constraint={constraint!r}; use method='auto'")
-    time_limit = _checks.seconds(time_limit)
-    field = _checks.whole_field(fluence)
-    tolerance = _checks.whole_tolerance(delta, field.shape)
-    if constraint not in RULES:
-        from ..programs.problem import approximation
+    from .by_program import by_program
 
-        return approximation(field, tolerance, constraint, max_time, least_change, time_limit)
-    return within(field, tolerance, RULES[constraint], max_time, least_change, method)
+    return by_program(request, least_change)
 
 
-def within(
-    field: Ints,
-    delta: Ints,
-    rule: int,
-    max_time: int | None = None,
-    least_change: bool = True,
-    method: Method = "auto",
-) -> Approximation:
-    """`approximate` for checked input and a sweep rule."""
-    time = int(path_time(field, delta, rule))
-    budget = _checks.time_budget(max_time, time)
-    if least_change:
-        if budget > time:
-            time = min(budget, int(path_time(field, EXACT, rule)))
-        matrix = closest(field, delta, rule, time, method)
-    else:
-        opens, closes = timing(field, delta, rule)
-        matrix = closes - opens
-    return Approximation(matrix, time, int(np.abs(matrix - field).sum()), True)
+def by_kernels(request: Request, method: Method = "auto") -> Approximation:
+    """Return the least change at the least time, or within `max_time`, under a sweep constraint."""
+    least = int(path_time(request.field, request.delta, request.code))
+    time = request.within_max_time(least)
+    if time > least:
+        time = min(time, int(path_time(request.field, EXACT, request.code)))
+    return _result(request, closest(request, time, method), time)
 
 
-@interruptible
-def tradeoff(fluence: ArrayLike, *, delta: ArrayLike, constraint: Constraint = "none") -> Tradeoff:
-    """Return the least change at each whole time, from the minimum up to the exact field's.
+def _any_quickest(request: Request) -> Approximation:
+    opens, closes = timing(request.field, request.delta, request.code)
+    time = int(closes[:, -1].max())
+    request.within_max_time(time)
+    return _result(request, closes - opens, time)
 
-    Parameters
-    ----------
-    fluence : (n,) or (m, n) array_like
-        Nonnegative whole numbers.
-    delta : int or array_like
-    constraint : {"none", "icc", "icc+tgc"}
 
-    Examples
-    --------
-    >>> curve = tradeoff([6, 6, 1, 6], delta=1)
-    >>> curve.times, curve.changes
-    (array([ 8,  9, 10, 11]), array([4, 2, 1, 0]))
-    """
-    _checks.choice("constraint", constraint, RULES)
-    field = _checks.whole_field(fluence)
-    tolerance = _checks.whole_tolerance(delta, field.shape)
-    rule = RULES[constraint]
-    least, exact = path_time(field, tolerance, rule), path_time(field, EXACT, rule)
-    _checks.room_for(
-        24 * (exact - least), "the curve", "use approximate with max_time, or quantize"
-    )
-    bends = np.zeros(exact - least + 1, np.int64)
-    closest(field, tolerance, rule, least, "auto", bends)
-    prices = bends.cumsum(out=bends)
-    return Tradeoff(np.arange(least, exact + 1), prices[::-1].cumsum()[::-1].copy())
+def _result(request: Request, matrix: Ints, time: int) -> Approximation:
+    return Approximation(matrix, time, int(np.abs(matrix - request.field).sum()), True)

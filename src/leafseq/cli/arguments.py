@@ -8,7 +8,7 @@ from .._version import __version__
 from ..files.table import DELIMITERS
 from ..machine.collimator import PRESETS
 from ..segments.sequencing import Method
-from ..support.checks import CONSTRAINTS
+from ..support.constraints import CONSTRAINTS
 from ..support.errors import InputError
 
 _EXAMPLES = """examples:
@@ -70,7 +70,6 @@ def _add_sequencing(command: argparse.ArgumentParser) -> None:
     add(
         "--time-limit",
         type=float,
-        default=10.0,
         metavar="SECONDS",
         help="for each field, in a search or a solver (default: 10)",
     )

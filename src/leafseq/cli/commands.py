@@ -14,21 +14,24 @@ import numpy as np
 from leafseq_kernels.support.jit import Array
 
 from .. import plot
-from ..change.approximate import tradeoff
-from ..files import Collimator, Field, Geometry, read
+from ..change.tradeoff import tradeoff
 from ..files.atomic import write_files
 from ..files.dicom import to_dicom
 from ..files.lexing import lines_of, number
+from ..files.reading import read
 from ..files.stored import to_json
-from ..machine.collimator import PRESETS
-from ..machine.field import finite, with_segments
+from ..machine.collimator import PRESETS, Collimator
+from ..machine.field import Field, with_segments
+from ..machine.geometry import Geometry
 from ..segments.quantize import quantize
 from ..segments.segment import segment
-from ..support import checks as _checks
+from ..segments.segmentation import Segmentation
+from ..support.arrays import check_entries, first_fraction, place
+from ..support.constraints import SWEEP
 from ..support.errors import InputError
 from ..support.extras import require
 from ..support.notices import notify
-from ..support.results import Segmentation
+from ..support.options import choice, finite
 from ..timing.delivery_time import delivery_time
 from .summary import segment_summary, table
 
@@ -40,12 +43,9 @@ def run_time(args: Namespace) -> str:
     for field in _fields(args):
         with _naming(field):
             matrix, _ = _requested(field, args, whole=False)
-            times = [
-                delivery_time(matrix, constraint=c, delta=_delta(matrix, args))
-                for c in _checks.SWEEP
-            ]
+            times = [delivery_time(matrix, constraint=c, delta=_delta(matrix, args)) for c in SWEEP]
         rows.append([field.name, matrix.shape, *times])
-    return table(["field", "size", *_checks.SWEEP], rows)
+    return table(["field", "size", *SWEEP], rows)
 
 
 def run_segment(args: Namespace) -> str:
@@ -85,7 +85,7 @@ def run_segment(args: Namespace) -> str:
 def _check_outputs(args: Namespace) -> None:
     """Fail before the work, not after it."""
     if args.plot:
-        _checks.choice("the ending of --plot", args.plot.suffix.lower(), plot.FORMATS)
+        choice("the ending of --plot", args.plot.suffix.lower(), plot.FORMATS)
         require("matplotlib", "plot")
     if args.dicom:
         if not args.mlc:
@@ -148,8 +148,8 @@ def _requested(field: Field, args: Namespace, *, whole: bool) -> tuple[Array, fl
         return quantize(field.fluence, args.levels)
     if field.segmentation is not None:
         return field.segmentation.matrix, field.segmentation.scale
-    if whole and (index := _checks.first_fraction(field.fluence)) is not None:
-        value = f"{_checks.place('fluence', index)} is {field.fluence[index]:g}"
+    if whole and (index := first_fraction(field.fluence)) is not None:
+        value = f"{place('fluence', index)} is {field.fluence[index]:g}"
         raise InputError(
             f"{value}, not a whole number; pass --levels N to round the field to N levels"
         )
@@ -158,7 +158,7 @@ def _requested(field: Field, args: Namespace, *, whole: bool) -> tuple[Array, fl
 
 def _delta(matrix: Array, args: Namespace) -> Any:
     delta = np.array(args.delta or 0)
-    _checks.entries(delta, "delta")
+    check_entries(delta, "delta")
     return delta * (matrix > 0) if args.keep_zeros else delta
 
 
@@ -187,7 +187,7 @@ def _sequenced(field: Field, original: Field, args: Namespace) -> tuple[Segmenta
 
 def _panel(field: Field, result: Segmentation, matrix: Array, args: Namespace) -> plot.Panel:
     curve = None
-    if args.delta and result.constraint in _checks.RULES:
+    if args.delta and result.constraint in SWEEP:
         exact = delivery_time(matrix, constraint=result.constraint)
         if exact - result.delivery_time <= _LONGEST_CURVE:
             curve = tradeoff(matrix, delta=_delta(matrix, args), constraint=result.constraint)

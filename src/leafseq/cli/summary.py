@@ -3,9 +3,9 @@
 from argparse import Namespace
 from typing import Any
 
-from ..files import Field
+from ..machine.field import Field
+from ..segments.segmentation import Segmentation
 from ..support.notices import plain
-from ..support.results import Segmentation
 
 
 def table(heads: list[str], rows: list[list[Any]]) -> str:

@@ -1,8 +1,12 @@
-"""Fields from files and optimisers; JSON and DICOM plans out."""
+"""How does a field get in and out? Readers for tables and arrays; JSON and DICOM plans.
+
+The classes of other folders are here too because programs import them from here.
+"""
 
 from ..machine.bixels import fields_from_bixels
 from ..machine.collimator import Collimator
-from ..machine.field import Field, Geometry
+from ..machine.field import Field
+from ..machine.geometry import Geometry
 from ..support.notices import FileNotice
 from .dicom import write_dicom
 from .reading import read

@@ -13,15 +13,16 @@ import numpy as np
 from leafseq_kernels.support.jit import Array
 
 from ..machine.field import Field
-from ..support import checks as _checks
+from ..support.arrays import check_entries, check_shape, numeric, place
 from ..support.errors import InputError
+from ..support.memory import check_memory
 from ..support.notices import notify
 from . import matlab
 
 Listing = dict[str, tuple[tuple[int, ...], int]]
 """The shape and item size of each variable; a size of 0 if it is not an array of real numbers."""
 
-_MOST_FIELDS = 100_000
+_MAX_FIELDS = 100_000
 
 
 @contextmanager
@@ -90,11 +91,11 @@ def _choose(listing: Listing, select: Collection[str] | None, path: Path) -> lis
     best = 0 if select is not None else max(ranks.values(), default=0)
     chosen = [name for name, rank in ranks.items() if rank >= best]
     for name in chosen:
-        _checks.field_size(listing[name][0], name)
+        check_shape(listing[name][0], name)
     total = sum(math.prod(listing[name][0]) * listing[name][1] for name in chosen)
-    _checks.room_for(total, "its fields", "split the file, or memory-map it for delivery_time")
-    if sum(math.prod(listing[name][0][:-2]) for name in chosen) > _MOST_FIELDS:
-        raise InputError(f"it holds over {_MOST_FIELDS} fields; give the stack to delivery_time")
+    check_memory(total, "its fields", "split the file, or memory-map it for delivery_time")
+    if sum(math.prod(listing[name][0][:-2]) for name in chosen) > _MAX_FIELDS:
+        raise InputError(f"it holds over {_MAX_FIELDS} fields; give the stack to delivery_time")
     if not chosen and select is None:
         raise InputError(
             "it holds no array of real numbers (objects, cells and structs are not read)"
@@ -112,9 +113,9 @@ def _choose(listing: Listing, select: Collection[str] | None, path: Path) -> lis
 def _fields(arrays: dict[str, Array]) -> list[Field]:
     fields = []
     for name, array in arrays.items():
-        _checks.entries(_checks.numeric(array, name), name)
+        check_entries(numeric(array, name), name)
         angle = re.fullmatch(r"gantry[_ ]?([0-9]{1,3}(\.[0-9]+)?)", name, re.I)
         for index in np.ndindex(array.shape[:-2]):
             degrees = float(angle[1]) if angle else None
-            fields.append(Field(_checks.place(name, index), array[index], gantry_angle=degrees))
+            fields.append(Field(place(name, index), array[index], gantry_angle=degrees))
     return fields

@@ -13,11 +13,12 @@ from leafseq_kernels.support.jit import Array
 
 from .._version import __version__
 from ..machine.collimator import Collimator
-from ..machine.field import Field, finite, with_segments
+from ..machine.field import Field, with_segments
+from ..segments.segmentation import Segmentation
 from ..support.errors import InputError
 from ..support.extras import require
 from ..support.notices import notify, plain
-from ..support.results import Segmentation
+from ..support.options import finite
 from .atomic import PathLike, write_files
 
 _RT_PLAN = "1.2.840.10008.5.1.4.1.1.481.5"

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..machine.field import Field, Geometry, finite
-from ..support import checks as _checks
+from ..machine.field import Field
+from ..machine.geometry import Geometry
+from ..support.arrays import check_shape
 from ..support.errors import InputError
 from ..support.notices import notify, quoted
+from ..support.options import finite, whole_number
 from .lexing import decimal_mark, intensities, number
 
 _KEYS = ("sizex", "sizey", "spacingx", "spacingy", "originx", "originy")
@@ -41,8 +43,8 @@ def read_eclipse(
     if missing := [key for key in _KEYS if key not in header]:
         raise InputError(f"the header lacks {', '.join(missing)}")
 
-    m, n = (_checks.whole_number(key, header[key], 1) for key in ("sizey", "sizex"))
-    _checks.field_size((m, n), "the field")
+    m, n = (whole_number(key, header[key], 1) for key in ("sizey", "sizex"))
+    check_shape((m, n), "the field")
     rows = rows[end + 1 :]
     for line, cells in rows:
         if len(cells) != n:

@@ -68,13 +68,13 @@ def _checked_parts(
         if name not in names:
             file.seek(size, io.SEEK_CUR)
             continue
-        most = 24 * math.prod(shape) + 2**20
-        if size > most:
+        max_bytes = 24 * math.prod(shape) + 2**20
+        if size > max_bytes:
             raise InputError(f"{name} is larger than its shape allows")
         data = start + file.read(size)
         if kind == _COMPRESSED:
             unpacker = zlib.decompressobj()
-            data = unpacker.decompress(data[tag.size :], most)
+            data = unpacker.decompress(data[tag.size :], max_bytes)
             if not unpacker.eof:
                 raise InputError(f"{name} is cut short, or larger than its shape allows")
         flags = tag.unpack_from(data, 2 * tag.size)[0]

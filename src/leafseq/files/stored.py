@@ -10,11 +10,16 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from ..machine.field import Field, Geometry, finite, with_segments
+from ..machine.field import Field, with_segments
+from ..machine.geometry import Geometry
+from ..segments.segmentation import Segmentation
 from ..segments.verify import check_segments, checked_arrays, delivered_by
-from ..support import checks as _checks
+from ..support.arrays import check_shape
+from ..support.constraints import CONSTRAINTS
+from ..support.delta import EXACT
 from ..support.errors import InputError, LeafseqError
-from ..support.results import Segmentation
+from ..support.memory import check_memory
+from ..support.options import choice, finite, whole_number
 from .atomic import PathLike, write_files
 from .lexing import decode
 
@@ -55,7 +60,7 @@ def read_json(path: Path) -> list[Field]:
         raise InputError(f"it is not valid JSON: {error}") from None
     if not isinstance(document, dict) or "format" not in document:
         raise InputError("it is not leafseq's JSON: 'format' is missing")
-    if _checks.whole_number("format", document["format"], 1) > FORMAT:
+    if whole_number("format", document["format"], 1) > FORMAT:
         raise InputError(
             f"its format is {document['format']}, newer than {FORMAT}; upgrade leafseq"
         )
@@ -84,13 +89,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _field(record: dict[str, Any], bixels_so_far: int) -> Field:
     if not isinstance(record["shape"], list) or len(record["shape"]) != 2:
         raise InputError("shape must be [rows, columns]")
-    m, n = (_checks.whole_number("shape", length, 1) for length in record["shape"])
-    _checks.field_size((m, n), "the field")
-    _checks.room_for(16 * (bixels_so_far + m * n), "the fields", "split the file")
-    _checks.choice("constraint", record["constraint"], _checks.CONSTRAINTS)
-    time, change, time_bound, count_bound = (
-        _checks.whole_number(key, record[key]) for key in _COUNTS
-    )
+    m, n = (whole_number("shape", length, 1) for length in record["shape"])
+    check_shape((m, n), "the field")
+    check_memory(16 * (bixels_so_far + m * n), "the fields", "split the file")
+    choice("constraint", record["constraint"], CONSTRAINTS)
+    time, change, time_bound, count_bound = (whole_number(key, record[key]) for key in _COUNTS)
     scale = finite("scale", record["scale"], positive=True)
     weights, left, right = (_integers(key, record[key]) for key in _ARRAYS)
     if not weights.size and not left.size and not right.size:
@@ -104,7 +107,7 @@ def _field(record: dict[str, Any], bixels_so_far: int) -> Field:
     result = replace(
         result, matrix=matrix, left=left.astype(np.int32), right=right.astype(np.int32)
     )
-    check_segments(result, matrix, result.constraint, _checks.EXACT)
+    check_segments(result, matrix, result.constraint, EXACT)
     finite("the largest fluence", scale * int(matrix.max()))
     placed = "x_edges" in record or "y_edges" in record
     return Field(

@@ -8,9 +8,10 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from ..support import checks as _checks
+from ..support.arrays import check_shape
 from ..support.errors import InputError
 from ..support.notices import notify, quoted
+from ..support.options import choice, flag
 from .lexing import LOOKS_NUMERIC, Row, decimal_mark, intensities, number
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
@@ -37,8 +38,8 @@ class TextOptions:
             ("first_column", ["data", "skip"]),
         ]:
             if getattr(self, name) is not None:
-                _checks.choice(name, getattr(self, name), allowed)
-        _checks.flag("missing_as_zero", self.missing_as_zero)
+                choice(name, getattr(self, name), allowed)
+        flag("missing_as_zero", self.missing_as_zero)
 
 
 def read_table(lines: list[tuple[int, str]], options: TextOptions, source: str) -> Array:
@@ -134,7 +135,7 @@ def _is_title(cells: list[str], width: int) -> bool:
 
 def _rectangular(rows: list[Row], labels: int, missing_as_zero: bool) -> list[Row]:
     longest, width = max(((line, len(cells)) for line, cells in rows), key=lambda pair: pair[1])
-    _checks.field_size((len(rows), width - labels), "the table")
+    check_shape((len(rows), width - labels), "the table")
     for line, cells in [] if missing_as_zero else rows:
         fix = "--missing-as-zero (missing_as_zero=True) reads missing cells as 0"
         if "" in cells[labels:]:

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from leafseq_kernels.support.jit import Array
 
-from ..support import checks as _checks
+from ..support.arrays import MAX_BIXELS, check_entries, check_shape, numeric
 from ..support.errors import InputError
-from .field import Field, Geometry, finite
+from ..support.options import finite
+from .field import Field
+from .geometry import Geometry
 
 _OFF_GRID = 1e-3  # Of a bixel.
 
@@ -45,10 +47,10 @@ def fields_from_bixels(
            [0, 3, 0]])
     """
     values = _vector("weights", weights, None)
-    _checks.entries(values, "weights")
+    check_entries(values, "weights")
     across, along = _vector("x", x, len(values)), _vector("y", y, len(values))
     beams = np.zeros(len(values), int) if beam is None else _vector("beam", beam, len(values))
-    _checks.entries(beams, "beam", whole=True)
+    check_entries(beams, "beam", whole=True)
     sizes = np.ravel(np.array(bixel_mm, object))
     if len(sizes) not in (1, 2):
         raise InputError("bixel_mm must be one number or two")
@@ -65,7 +67,7 @@ def fields_from_bixels(
             _grid("y", along, members, height),
         )
         shape = len(y_edges) - 1, len(x_edges) - 1
-        _checks.field_size(shape, f"beam {number}")
+        check_shape(shape, f"beam {number}")
         owner = np.empty(shape, np.int64)
         owner[row, column] = members
         if (lost := np.flatnonzero(owner[row, column] != members)).size:
@@ -82,7 +84,7 @@ def fields_from_bixels(
 
 
 def _vector(name: str, values: ArrayLike, length: int | None) -> Array:
-    array = _checks.numeric(values, name)
+    array = numeric(values, name)
     if sum(size != 1 for size in array.shape) > 1 or not array.size:
         raise InputError(f"{name} has shape {array.shape}; it must be a nonempty vector")
     if length not in (None, array.size):
@@ -95,7 +97,7 @@ def _vector(name: str, values: ArrayLike, length: int | None) -> Array:
 def _grid(name: str, centres: Array, members: Array, size: float) -> tuple[Array, Array]:
     """Return each member's index along one axis, and the edges of that axis."""
     own = centres[members].astype(np.float64)
-    if float(own.max()) - float(own.min()) > size * _checks.MAX_BIXELS:
+    if float(own.max()) - float(own.min()) > size * MAX_BIXELS:
         raise InputError(f"{name} spans more than 2**26 bixels of {size:g} mm")
     anchor = np.sort(own)[len(own) // 2]
     steps = (own - anchor) / size

@@ -8,11 +8,13 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from ..support import checks as _checks
+from ..support.arrays import check_entries
 from ..support.errors import InputError
 from ..support.notices import notify
-from ..support.results import _Result
-from .field import Field, Geometry, edges, finite
+from ..support.options import choice, finite
+from ..support.results import ByValue
+from .field import Field
+from .geometry import Geometry, edges
 
 PRESETS: dict[str, Sequence[float]] = {
     "millennium120": [10] * 10 + [5] * 40 + [10] * 10,
@@ -25,7 +27,7 @@ _SAME = 1e-4  # Millimetres.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Collimator(_Result):
+class Collimator(ByValue):
     """A multileaf collimator, in millimetres in the isocentre plane.
 
     Attributes
@@ -53,7 +55,7 @@ class Collimator(_Result):
     @classmethod
     def preset(cls, name: str) -> Self:
         """Return "millennium120", "hd120" or "agility"."""
-        _checks.choice("the collimator", name, PRESETS)
+        choice("the collimator", name, PRESETS)
         boundaries = np.cumsum([0, *PRESETS[name]])
         return cls(boundaries - boundaries[-1] / 2, name)
 
@@ -64,7 +66,7 @@ class Collimator(_Result):
         leaves are averaged onto them by area, with a `FileNotice`. Light beyond the collimator is
         refused.
         """
-        _checks.entries(field.fluence, field.name)
+        check_entries(field.fluence, field.name)
         geometry = field.geometry
         if geometry is None:
             if bixel_mm is None:

@@ -1,73 +1,23 @@
-"""A named field, and where it lies."""
+"""One beam's fluence, with its name, place and segments."""
 
-import numbers
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from leafseq_kernels.support.jit import Array
 
 from ..segments.segment import segment
-from ..support import checks as _checks
+from ..segments.segmentation import Segmentation
+from ..support.arrays import one_field
 from ..support.errors import InputError
-from ..support.results import Segmentation, _Result
-
-
-def finite(name: str, value: Any, *, positive: bool = False) -> float:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and (0 if positive else -1e300) < value < 1e300):
-        raise InputError(
-            f"{name} is {value!r}; it must be a {'positive' if positive else 'finite'} number"
-        )
-    return float(value)
-
-
-def edges(name: str, values: ArrayLike) -> Array:
-    """Return checked positions of boundaries."""
-    array = np.array(values, object)
-    if array.ndim != 1 or len(array) < 2:
-        raise InputError(f"{name} must be a list of two or more positions")
-    result = np.array([finite(f"{name}[{k}]", value) for k, value in enumerate(array)])
-    if (falls := np.flatnonzero(np.diff(result) <= 0)).size:
-        raise InputError(f"{name}[{falls[0] + 1}] is {result[falls[0] + 1]}; positions must ascend")
-    return result
+from ..support.options import finite
+from ..support.results import ByValue
+from .geometry import Geometry
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Geometry(_Result):
-    """Where a field's bixels lie, in millimetres in the isocentre plane.
-
-    Attributes
-    ----------
-    x_edges : (n + 1,) array
-        Ascending boundaries of the columns, along the leaves' travel.
-    y_edges : (m + 1,) array
-        Ascending boundaries of the rows.
-    """
-
-    x_edges: Array
-    y_edges: Array
-
-    def __post_init__(self) -> None:
-        for name in ("x_edges", "y_edges"):
-            object.__setattr__(self, name, edges(name, getattr(self, name)))
-
-    @classmethod
-    def centred(cls, shape: tuple[int, ...], bixel_mm: float) -> Self:
-        """Square bixels, with the field's centre on the beam's axis."""
-        size = finite("bixel_mm", bixel_mm, positive=True)
-        y, x = ((np.arange(count + 1) - count / 2) * size for count in shape)
-        return cls(x, y)
-
-    def __repr__(self) -> str:
-        x, y = self.x_edges, self.y_edges
-        return f"Geometry(x {x[0]:g}..{x[-1]:g} mm, y {y[0]:g}..{y[-1]:g} mm)"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Field:
+class Field(ByValue):
     """One beam's fluence. Any function that takes an array takes a `Field`.
 
     Attributes
@@ -91,7 +41,7 @@ class Field:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise InputError(f"name is of type {type(self.name).__name__}; it must be text")
-        object.__setattr__(self, "fluence", np.atleast_2d(_checks.one_field(self.fluence)))
+        object.__setattr__(self, "fluence", np.atleast_2d(one_field(self.fluence)))
         if self.gantry_angle is not None:
             object.__setattr__(self, "gantry_angle", finite("gantry_angle", self.gantry_angle))
         shapes = (
@@ -110,6 +60,9 @@ class Field:
     def sequenced(self, **options: Any) -> Self:
         """Return a copy that holds ``segment(self.fluence, **options)``."""
         return replace(self, segmentation=segment(self.fluence, **options))
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.fluence, dtype, copy=copy)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import checks as _checks
+from ..change.results import Tradeoff
+from ..segments.segmentation import Segmentation
+from ..support.arrays import check_entries, one_field
 from ..support.errors import InputError
 from ..support.extras import require
 from ..support.notices import plain
-from ..support.results import Segmentation, Tradeoff
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
 FORMATS = (".png", ".pdf", ".svg")
 
 _WIDTH, _ACROSS, _TOP_ROW = 11.0, 10, 3.0  # Inches; segments to a line; inches.
-_MOST_SEGMENTS = 120
-_MOST_ON_A_PAGE = 30
+_MAX_SEGMENTS = 120
+_MAX_ON_A_PAGE = 30
 
 
 class Panel(NamedTuple):
@@ -78,7 +79,7 @@ def render(panels: Sequence[Panel], suffix: str) -> bytes:
             with require("matplotlib.backends.backend_pdf", "plot").PdfPages(stream) as pages:
                 for panel in panels:
                     pages.savefig(_page([panel]))
-        elif len(panels) > _MOST_ON_A_PAGE:
+        elif len(panels) > _MAX_ON_A_PAGE:
             raise InputError(f"{len(panels)} fields do not fit one picture; plot to a .pdf file")
         else:
             _page(panels).savefig(stream, format=suffix[1:], dpi=100)
@@ -86,7 +87,7 @@ def render(panels: Sequence[Panel], suffix: str) -> bytes:
 
 
 def _page(panels: Sequence[Panel]) -> "Figure":
-    lines = [-(-min(len(panel.segmentation), _MOST_SEGMENTS) // _ACROSS) for panel in panels]
+    lines = [-(-min(len(panel.segmentation), _MAX_SEGMENTS) // _ACROSS) for panel in panels]
     heights = [_TOP_ROW + 0.1 + 1.25 * count for count in lines]
     figure: Figure = require("matplotlib.figure", "plot").Figure(
         figsize=(_WIDTH, sum(heights)), layout="constrained"
@@ -100,8 +101,8 @@ def _page(panels: Sequence[Panel]) -> "Figure":
 def _draw_field(part: Any, panel: Panel, height: float) -> None:
     result = panel.segmentation
     delivered = result.matrix * result.scale
-    wanted = delivered if panel.fluence is None else np.atleast_2d(_checks.one_field(panel.fluence))
-    _checks.entries(wanted, "fluence")
+    wanted = delivered if panel.fluence is None else np.atleast_2d(one_field(panel.fluence))
+    check_entries(wanted, "fluence")
     if wanted.shape != delivered.shape:
         raise InputError(
             f"fluence has shape {wanted.shape}, but the segmentation {delivered.shape}"
@@ -117,8 +118,8 @@ def _draw_field(part: Any, panel: Panel, height: float) -> None:
             wanted.max() or 1,
         )
     ]
-    if (most := np.abs(difference).max()) > 1e-9 * wanted.max():
-        images.append(("delivered - requested", difference, "RdBu_r", -most, most))
+    if (largest := np.abs(difference).max()) > 1e-9 * wanted.max():
+        images.append(("delivered - requested", difference, "RdBu_r", -largest, largest))
 
     title = plain(panel.name)[:60] + ": " * bool(panel.name)
     title += f"{len(result)} segments, time {result.delivery_time}, constraint {result.constraint}"
@@ -141,7 +142,7 @@ def _draw_field(part: Any, panel: Panel, height: float) -> None:
 def _draw_segments(axes: Any, result: Segmentation) -> None:
     """All segments share one axes, as tiles; an axes for each would be many times slower."""
     polygons = require("matplotlib.collections", "plot").PolyCollection
-    count, (m, n) = min(len(result), _MOST_SEGMENTS), result.matrix.shape
+    count, (m, n) = min(len(result), _MAX_SEGMENTS), result.matrix.shape
     line, place = np.divmod(np.arange(count)[:, np.newaxis], _ACROSS)
     x, y = 1.2 * place, -1.3 * line + np.arange(m) / m
     left, right = x + result.left[:count] / n, x + result.right[:count] / n

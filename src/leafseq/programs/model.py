@@ -11,7 +11,7 @@ from leafseq_kernels.support.jit import Array, Ints, Segments
 
 Matrix: TypeAlias = "sparse.csc_array[np.int64]"
 
-MOST_COLUMNS = 250_000
+MAX_COLUMNS = 250_000
 """Larger programs are not built: HiGHS would need about 1 GiB, and far too long."""
 
 

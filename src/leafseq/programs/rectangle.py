@@ -7,20 +7,21 @@ from leafseq_kernels.support.constraints import NONE
 from leafseq_kernels.support.jit import Array, Ints, Segments
 from leafseq_kernels.timing.longest_path import path_time
 
-from ..support import checks as _checks
-from .model import MOST_COLUMNS, Model, assemble, lit_spans, run_lengths
+from ..support.delta import EXACT
+from ..support.memory import check_memory
+from .model import MAX_COLUMNS, Model, assemble, lit_spans, run_lengths
 
 
 def quick(field: Ints) -> Ints:
     """Return the better of the row-by-row and column-by-column lists of rectangles."""
-    _checks.room_for(200 * field.size, "the list of rectangles", "use a sweep constraint")
+    check_memory(200 * field.size, "the list of rectangles", "use a sweep constraint")
     across = rectangles(field.T.copy())[:, [LEFT, RIGHT, TOP, BOTTOM, WEIGHT]]
     return min(rectangles(field), across, key=lambda found: (found[:, WEIGHT].sum(), len(found)))
 
 
 def as_segments(found: Ints, m: int) -> Segments:
     """Closed pairs stand at the rectangle's left edge, which also obeys ICC."""
-    _checks.room_for(9 * len(found) * m, "the leaf positions", "use a sweep constraint")
+    check_memory(9 * len(found) * m, "the leaf positions", "use a sweep constraint")
     top, bottom, left, right = found[:, :WEIGHT].T[..., np.newaxis].astype(np.int32)
     inside = (top <= np.arange(m)) & (np.arange(m) < bottom)
     return found[:, WEIGHT].copy(), left.repeat(m, axis=1), np.where(inside, right, left)
@@ -28,7 +29,7 @@ def as_segments(found: Ints, m: int) -> Segments:
 
 def time_bound(field: Ints, delta: Ints) -> int:
     """The most that any row, any column, or the corners demand; exact for two exact rows."""
-    exact = delta is _checks.EXACT
+    exact = delta is EXACT
     if exact and min(field.shape) <= 2:
         return int(quick(field)[:, WEIGHT].sum())
     # A rectangle changes the double difference by one at each of its four corners.
@@ -43,7 +44,7 @@ def time_bound(field: Ints, delta: Ints) -> int:
 def model(field: Ints, lit: Array) -> Model | None:
     """One variable for each rectangle of lit bixels, against the field's double difference."""
     m, n = field.shape
-    if run_lengths(lit).sum() > MOST_COLUMNS:
+    if run_lengths(lit).sum() > MAX_COLUMNS:
         return None
     depth = run_lengths(lit)
     top, left, right = lit_spans(lit)
@@ -51,7 +52,7 @@ def model(field: Ints, lit: Array) -> Model | None:
     for height in range(1, m + 1):
         found.append(np.column_stack([top, top + height, left, right]))
         count += len(top)
-        if count > MOST_COLUMNS:
+        if count > MAX_COLUMNS:
             return None
         taller = (top + height < m) & (depth[np.minimum(top + height, m - 1), left] >= right - left)
         top, left, right = top[taller], left[taller], right[taller]

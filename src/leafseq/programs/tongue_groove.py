@@ -12,13 +12,13 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array, Ints, Segments
 
-from .model import MOST_COLUMNS, Model, assemble, lit_spans, run_lengths
+from .model import MAX_COLUMNS, Model, assemble, lit_spans, run_lengths
 
 
 def model(field: Ints, lit: Array) -> Model | None:
     """Variables for the lit spans of each row, then for the moves between rows."""
     m, n = field.shape
-    if 3 * run_lengths(lit).sum() + m > MOST_COLUMNS:
+    if 3 * run_lengths(lit).sum() + m > MAX_COLUMNS:
         return None
     closed = np.arange(m), np.zeros(m, np.int64), np.zeros(m, np.int64)
     row, left, right = map(np.concatenate, zip(lit_spans(lit), closed, strict=True))

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import checks as _checks
+from ..support.arrays import numeric
+from ..support.delta import broadcastable
 from ..support.errors import InputError
 from ..support.extras import require
-from ..support.results import Segmentation
+from ..support.options import choice, flag
 from ..support.workers import Workers, running, worker_count
 from .segment import segment
+from .segmentation import Segmentation
 
 _LARGEST_BATCH = 32
 
@@ -39,10 +41,10 @@ def segment_many(
     >>> [r.delivery_time for r in segment_many([[[1, 0, 2]], [[3], [4]]], workers=2)]
     [3, 4]
     """
-    _checks.flag("progress", progress)
+    flag("progress", progress)
     count = worker_count(workers)
     for name in options:
-        _checks.choice("an option", name, list(inspect.signature(segment).parameters)[1:])
+        choice("an option", name, list(inspect.signature(segment).parameters)[1:])
     try:
         each = iter(fields)
     except TypeError:
@@ -52,9 +54,9 @@ def segment_many(
     fields = list(each)
     delta = options.pop("delta", 0)
     deltas = [delta] * len(fields)
-    if (stacked := _checks.numeric(delta, "delta")).ndim == 3:
+    if (stacked := numeric(delta, "delta")).ndim == 3:
         shape = (len(fields), *stacked.shape[1:])
-        deltas = list(np.broadcast_to(_checks.fitting(stacked, shape), shape))
+        deltas = list(np.broadcast_to(broadcastable(stacked, shape), shape))
 
     jobs = list(zip(range(len(fields)), fields, deltas, strict=True))
     size = 1 if count == 1 else min(_LARGEST_BATCH, 1 + len(jobs) // (16 * count))

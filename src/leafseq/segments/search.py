@@ -15,24 +15,26 @@ import numpy as np
 
 from leafseq_kernels.segments import partitions, row_fit
 from leafseq_kernels.segments.count_bound import count_bound
-from leafseq_kernels.segments.greedy_constrained import greedy_coupled
-from leafseq_kernels.segments.greedy_rows import greedy_rows
+from leafseq_kernels.segments.greedy_constrained import greedy_constrained
+from leafseq_kernels.segments.greedy_rows import Limits, greedy_rows
 from leafseq_kernels.segments.lists import added_up, join
 from leafseq_kernels.segments.ordering import arranged
+from leafseq_kernels.segments.partitions import Walk
+from leafseq_kernels.segments.span_score import Ties
 from leafseq_kernels.segments.sweep import sweep
 from leafseq_kernels.support.constraints import NONE
 from leafseq_kernels.support.jit import Array, Ints, Segments
 from leafseq_kernels.timing.longest_path import path_time
 
-from ..support.checks import EXACT
 from ..support.clock import Deadline
+from ..support.delta import EXACT
 from .sequencing import sequence
 
 _TURN = 6_000_000
 _PYTHON_WORK = 6000
-_MOST_REDONE = 8
+_MAX_REDONE = 8
 _NOISE = 2.5
-_MOST_FOR_MULTISETS = 2000
+_MAX_FOR_MULTISETS = 2000
 
 
 @dataclass
@@ -47,14 +49,14 @@ class _Best:
 
 
 def search(
-    field: Ints, rule: int, segments: Segments, bound: int, deadline: Deadline
+    field: Ints, constraint: int, segments: Segments, bound: int, deadline: Deadline
 ) -> tuple[Segments, int]:
     """Improve on `segments`; return the best found and a lower bound on their number."""
     best = _Best(field, segments, bound)
-    strategies = [(_redo_some(best, rule), 1 if rule == NONE else 20)]
-    if best.count <= _MOST_FOR_MULTISETS:
-        strategies.append((_all_multisets(best, rule), 6 if rule == NONE else 1))
-        if rule == NONE:
+    strategies = [(_redo_some(best, constraint), 1 if constraint == NONE else 20)]
+    if best.count <= _MAX_FOR_MULTISETS:
+        strategies.append((_all_multisets(best, constraint), 6 if constraint == NONE else 1))
+        if constraint == NONE:
             strategies.append((_nearby_multisets(best), 2))
     turns = [(0.0, k) for k in range(len(strategies))]
     while turns and best.count > best.bound and deadline.left():
@@ -66,13 +68,13 @@ def search(
 
 
 @cache
-def compile_search(rule: int) -> None:
+def compile_search(constraint: int) -> None:
     """Run each kernel of the search once, so that compiling does not use up a time limit."""
     field = np.array([[2, 5, 9, 4], [7, 1, 8, 3]])
-    best = _Best(field, sequence(field, rule, "greedy"), 0)
-    next(_all_multisets(best, rule))
-    list(itertools.islice(_redo_some(best, rule), 8))
-    if rule == NONE:
+    best = _Best(field, sequence(field, constraint, "greedy"), 0)
+    next(_all_multisets(best, constraint))
+    list(itertools.islice(_redo_some(best, constraint), 8))
+    if constraint == NONE:
         next(_nearby_multisets(best))
     count_bound(field, 0)
     arranged(join(best.segments, best.segments), False)
@@ -83,14 +85,14 @@ def _take(segments: Segments, chosen: Array) -> Segments:
 
 
 def _peel(
-    rest: Ints, time: int, rule: int, cap: int, most: int, steps: int, seed: int
+    rest: Ints, time: int, constraint: int, limits: Limits, seed: int
 ) -> tuple[Segments, int]:
-    if rule == NONE:
-        return greedy_rows(rest, time, cap, most, steps, _TURN, seed, _NOISE)
-    return greedy_coupled(rest, time, rule, cap, most, steps, _TURN, seed, _NOISE)
+    if constraint == NONE:
+        return greedy_rows(rest, time, limits, Ties(seed, _NOISE))
+    return greedy_constrained(rest, time, constraint, limits, Ties(seed, _NOISE))
 
 
-def _redo_some(best: _Best, rule: int) -> Iterator[int]:
+def _redo_some(best: _Best, constraint: int) -> Iterator[int]:
     """Add up the lightest segments and a few others, and split the sum again at random."""
     rng = np.random.default_rng(0)
     current = best.segments
@@ -99,22 +101,24 @@ def _redo_some(best: _Best, rule: int) -> Iterator[int]:
             current = best.segments
         weights = current[0]
         chosen = weights <= (1 if rng.random() < 0.8 else rng.choice(weights))
-        chosen[rng.permutation(np.flatnonzero(~chosen))[: rng.integers(1, _MOST_REDONE + 1)]] = True
+        chosen[rng.permutation(np.flatnonzero(~chosen))[: rng.integers(1, _MAX_REDONE + 1)]] = True
         if rng.random() < 0.1:
             chosen &= rng.random(len(weights)) < 0.7
         part = _take(current, chosen)
         field, time = added_up(part, best.field.shape[1]), int(part[0].sum())
         work = 0
-        if time and path_time(field, EXACT, rule) == time:
+        if time and path_time(field, EXACT, constraint) == time:
             # Now and then start below the largest weight, or accept a longer list.
-            first_cap = int(rng.integers(part[0].max()) + 1) if rng.random() < 0.5 else time
-            most = len(part[0]) + int(rng.random() < 0.1)
-            first, work = _peel(field, time, rule, first_cap, time, 1, seed)
-            time, most = time - int(first[0].sum()), most - len(first[0])
-            heavy, more = _peel(field, time, rule, time, most, most, seed)
-            work, most = work + more, most - len(heavy[0])
-            light, count = sweep(field, rule, most)
-            if count <= most:
+            heaviest = int(rng.integers(part[0].max()) + 1) if rng.random() < 0.5 else time
+            max_count = len(part[0]) + int(rng.random() < 0.1)
+            first, work = _peel(field, time, constraint, Limits(heaviest, time, 1, _TURN), seed)
+            time, max_count = time - int(first[0].sum()), max_count - len(first[0])
+            heavy, more = _peel(
+                field, time, constraint, Limits(time, max_count, max_count, _TURN), seed
+            )
+            work, max_count = work + more, max_count - len(heavy[0])
+            light, count = sweep(field, constraint, max_count)
+            if count <= max_count:
                 current = join(join(_take(current, ~chosen), first), join(heavy, light))
                 if len(current[0]) < best.count:
                     best.segments = current
@@ -125,7 +129,7 @@ def _hardest_first(field: Ints) -> Ints:
     return np.argsort(-np.abs(np.diff(field, prepend=0, append=0)).sum(axis=1), kind="stable")
 
 
-def _all_multisets(best: _Best, rule: int) -> Iterator[int]:
+def _all_multisets(best: _Best, constraint: int) -> Iterator[int]:
     """Solve the unconstrained problem exactly. Under a constraint, that gives a lower bound."""
     field, time, fewest = best.field, int(best.segments[0].sum()), best.count
     space, rows = row_fit.workspace(field.shape[1]), _hardest_first(field)
@@ -135,13 +139,13 @@ def _all_multisets(best: _Best, rule: int) -> Iterator[int]:
     while status != partitions.EXHAUSTED:
         before, fewest = space.counters[row_fit.WORK], min(fewest, best.count)
         status = partitions.next_multiset(
-            field, time, fewest - 1, heavy, cursor, rows, space, _TURN // 4
+            field, time, fewest - 1, Walk(heavy, cursor, rows), space, _TURN // 4
         )
         if status == partitions.FOUND:
             chosen = heavy[: cursor[partitions.DEPTH]]
             weights = np.concatenate([chosen, np.ones(time - chosen.sum(), np.int64)])
             fewest = len(weights)
-            if rule == NONE:
+            if constraint == NONE:
                 found, failures = row_fit.fit_rows(
                     field, weights, rows, space, partitions.EFFORT, 0
                 )

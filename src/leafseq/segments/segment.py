@@ -1,6 +1,6 @@
 """Split a field into segments."""
 
-from typing import TypeAlias
+from typing import NamedTuple, get_args
 
 from numpy.typing import ArrayLike
 
@@ -9,18 +9,25 @@ from leafseq_kernels.segments.ordering import arranged
 from leafseq_kernels.support.constraints import TGC
 from leafseq_kernels.support.jit import Ints, Segments
 
-from ..change.approximate import within
-from ..support import checks as _checks
-from ..support.checks import EXACT, RULES, Constraint
+from ..change.approximate import by_kernels
 from ..support.clock import Deadline
+from ..support.constraints import SWEEP, Constraint
+from ..support.delta import EXACT
 from ..support.interrupts import interruptible
-from ..support.results import Segmentation
+from ..support.options import choice
+from ..support.request import Request, check_request
 from .quantize import quantize
 from .search import compile_search, search
+from .segmentation import Segmentation
 from .sequencing import Method, sequence
 
-_Draft: TypeAlias = tuple[Ints, int, Segments, int | None, Deadline]
-"""The matrix, its change and segments, a bound unless their time is least, and the deadline."""
+
+class _Draft(NamedTuple):
+    matrix: Ints
+    change: int
+    segments: Segments
+    time_bound: int | None  # None if the segments take the least time.
+    deadline: Deadline
 
 
 @interruptible
@@ -31,7 +38,7 @@ def segment(
     delta: ArrayLike = 0,
     levels: int | None = None,
     method: Method = "auto",
-    time_limit: float = 10.0,
+    time_limit: float | None = None,
 ) -> Segmentation:
     """Split a field into weighted leaf positions of least total time.
 
@@ -48,8 +55,8 @@ def segment(
         "sweep" is the quickest and moves leaves one way. "greedy", which "auto" means, needs far
         fewer segments. "search" improves on it until it has a proof or `time_limit` ends.
         For "tgc" and "rectangle" only "auto" and "search" seek the least time, with a solver.
-    time_limit : float
-        Seconds allowed for the search and the solver. The best answer so far then comes back.
+    time_limit : float, optional
+        Seconds for the search and the solver; 10 unless given. The best answer so far comes back.
 
     Examples
     --------
@@ -57,55 +64,45 @@ def segment(
     >>> result.delivery_time, len(result), result.count_bound
     (5, 3, 3)
     """
-    _checks.choice("constraint", constraint, _checks.CONSTRAINTS)
-    _checks.choice("method", method, ("auto", "sweep", "greedy", "search"))
-    time_limit = _checks.seconds(time_limit)
+    choice("method", method, get_args(Method))
     scale = 1.0
     if levels is not None:
         fluence, scale = quantize(fluence, levels)
-    matrix = _checks.whole_field(fluence)
-    tolerance = _checks.whole_tolerance(delta, matrix.shape)
-    rule = RULES.get(constraint, TGC)
+    request = check_request(fluence, delta, constraint, time_limit=time_limit)
     searching = method == "search" and constraint != "rectangle"
     if searching:
-        compile_search(rule)
+        compile_search(request.code)
+    draft = (_by_kernels if constraint in SWEEP else _by_program)(request, method)
 
-    if constraint in RULES:
-        draft = _by_kernels(matrix, tolerance, rule, method, time_limit)
-    else:
-        draft = _by_solver(matrix, tolerance, constraint, method, time_limit)
-    matrix, change, segments, bound, deadline = draft
-
+    matrix, segments = draft.matrix, draft.segments
     time = sum(segments[0].tolist())
     fewest = count_bound(matrix, time)
     if searching:
-        segments, fewest = search(matrix, rule, segments, fewest, deadline)
+        segments, fewest = search(matrix, request.code, segments, fewest, draft.deadline)
     if method != "sweep":
         segments = arranged(segments, constraint not in ("none", "tgc"))
-    bound = time if bound is None else bound
-    return Segmentation(*segments, matrix, scale, time, change, bound, fewest, constraint)
+    bound = time if draft.time_bound is None else draft.time_bound
+    return Segmentation(*segments, matrix, scale, time, draft.change, bound, fewest, constraint)
 
 
-def _by_kernels(field: Ints, delta: Ints, rule: int, method: Method, time_limit: float) -> _Draft:
-    deadline, change = Deadline(time_limit), 0
-    if delta is not EXACT:
-        found = within(field, delta, rule)
-        field, change = found.matrix, found.total_change
+def _by_kernels(request: Request, method: Method) -> _Draft:
+    deadline, matrix, change = Deadline(request.seconds), request.field, 0
+    if request.delta is not EXACT:
+        found = by_kernels(request)
+        matrix, change = found.matrix, found.total_change
     seconds = deadline.left() if method == "search" else 1.0
-    return field, change, sequence(field, rule, method, seconds), None, deadline
+    return _Draft(matrix, change, sequence(matrix, request.code, method, seconds), None, deadline)
 
 
-def _by_solver(
-    field: Ints, delta: Ints, constraint: str, method: Method, time_limit: float
-) -> _Draft:
+def _by_program(request: Request, method: Method) -> _Draft:
     from ..programs.problem import Problem
 
-    problem = Problem(field, delta, constraint)
-    deadline, seconds = Deadline(time_limit), 1.0
+    problem = Problem(request)
+    deadline, seconds = Deadline(request.seconds), 1.0
     if method in ("auto", "search"):
         problem.shorten(deadline)
         problem.get_closer(problem.best.time, deadline)
-        seconds = time_limit / 10  # The solver may have used up the limit.
-    plan = problem.best
-    segments = plan.segments() if plan.segments else sequence(plan.matrix, TGC, method, seconds)
-    return plan.matrix, plan.change, segments, problem.bound, deadline
+        seconds = request.seconds / 10  # The solver may have used up the limit.
+    best = problem.best
+    segments = best.segments() if best.segments else sequence(best.matrix, TGC, method, seconds)
+    return _Draft(best.matrix, best.change, segments, problem.bound, deadline)

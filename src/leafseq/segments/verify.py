@@ -8,17 +8,20 @@ from numpy.typing import ArrayLike
 from leafseq_kernels.support.constraints import MAX_ENTRY
 from leafseq_kernels.support.jit import Array, Ints
 
-from ..support import checks as _checks
+from ..support.arrays import check_entries, one_field
+from ..support.constraints import CONSTRAINTS, Constraint
+from ..support.delta import whole_delta
 from ..support.errors import InputError, VerificationError
-from ..support.results import Segmentation
+from ..support.options import choice
 from .quantize import quantize
+from .segmentation import Segmentation
 
 
 def verify(
     segmentation: Segmentation,
     fluence: ArrayLike,
     *,
-    constraint: _checks.Constraint = "none",
+    constraint: Constraint = "none",
     delta: ArrayLike = 0,
 ) -> None:
     """Check that the segments are legal and add up to `fluence`, within `delta`.
@@ -43,13 +46,11 @@ def verify(
     """  # noqa: E501
     if not isinstance(segmentation, Segmentation):
         raise InputError(f"segmentation is of type {type(segmentation).__name__}, not Segmentation")
-    _checks.choice("constraint", constraint, _checks.CONSTRAINTS)
+    choice("constraint", constraint, CONSTRAINTS)
     failures = []
-    for field in _readings(_checks.one_field(fluence), segmentation.scale):
+    for field in _readings(one_field(fluence), segmentation.scale):
         try:
-            return check_segments(
-                segmentation, field, constraint, _checks.whole_tolerance(delta, field.shape)
-            )
+            return check_segments(segmentation, field, constraint, whole_delta(delta, field.shape))
         except VerificationError as failure:
             failures.append(failure)
     raise failures[0]
@@ -57,7 +58,7 @@ def verify(
 
 def _readings(fluence: Array, scale: float) -> list[Ints]:
     """Return the whole fields that `fluence` can stand for: itself, or its levels at this scale."""
-    _checks.entries(fluence, "fluence")
+    check_entries(fluence, "fluence")
     readings = []
     levels = float(fluence.max()) / scale if scale > 0 else 0
     if 0.5 < levels < MAX_ENTRY + 0.5 and math.isclose(levels, round(levels), rel_tol=1e-12):

@@ -6,19 +6,24 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.support.jit import Array
+from leafseq_kernels.support.constraints import NONE
 from leafseq_kernels.timing.complexity import free_time
 from leafseq_kernels.timing.longest_path import path_time
 
-from ..support import checks as _checks
-from ..support.checks import MAX_BIXELS, NATIVE, RULES, Constraint
-from ..support.clock import Deadline
-from ..support.errors import InputError, TimeLimitError
-from ..support.interrupts import interruptible
-from ..support.workers import Workers, running, worker_count
-from .stacks import field_time, readable, stack_times
-
-_TIME_LIMIT = 10.0
+from ..support.arrays import (
+    MAX_BIXELS,
+    NATIVE,
+    check_entries,
+    numeric,
+    readable,
+)
+from ..support.constraints import SWEEP, Constraint
+from ..support.delta import whole_delta
+from ..support.errors import InputError
+from ..support.request import StackRequest, check_stack_request
+from ..support.workers import Workers
+from .by_program import program_times
+from .stacks import stack_times
 
 
 def delivery_time(
@@ -27,7 +32,7 @@ def delivery_time(
     constraint: Constraint = "none",
     delta: ArrayLike = 0,
     workers: Workers = 1,
-    time_limit: float = _TIME_LIMIT,
+    time_limit: float | None = None,
 ) -> Any:
     """Return the least time in which a field, or each field of a stack, can be delivered.
 
@@ -41,8 +46,8 @@ def delivery_time(
         How far each bixel may be from `fluence`. An array must broadcast to it.
     workers : int or concurrent.futures.Executor
         For a stack: a number of threads, -1 for all usable cores, or an executor to submit to.
-    time_limit : float
-        Seconds allowed for each field under "tgc" and "rectangle".
+    time_limit : float, optional
+        Seconds allowed for each field under "tgc" and "rectangle"; 10 unless given.
 
     Returns
     -------
@@ -70,7 +75,7 @@ def delivery_time(
         and type(constraint) is str
         and type(workers) is int
         and workers == 1
-        and time_limit is _TIME_LIMIT
+        and time_limit is None
         and fluence.ndim == 2
         and 0 < fluence.size <= MAX_BIXELS
         and fluence.dtype in NATIVE
@@ -79,70 +84,30 @@ def delivery_time(
         time = -1
         if constraint == "none" and not delta:
             time = free_time(fluence)
-        elif constraint in RULES:
-            time = path_time(fluence, _checks.whole_tolerance(delta, ()), RULES[constraint])
+        elif constraint in SWEEP:
+            time = path_time(fluence, whole_delta(delta, ()), SWEEP[constraint])
         if time >= 0:
             return time
 
-    _checks.choice("constraint", constraint, _checks.CONSTRAINTS)
-    time_limit = _checks.seconds(time_limit)
-    worker_count(workers)
-    array = _checks.numeric(fluence, "fluence")
-    _checks.field_size(array.shape)
-    stack = array if array.ndim > 1 else array[np.newaxis]
-    if constraint not in RULES:
-        _checks.entries(array, "fluence", whole=True)
-        solved = _solver_times(stack, delta, constraint, workers, time_limit)
-        return solved if array.ndim > 2 else solved.item()
-
-    tolerance = _tolerance(delta, stack.shape)
-    if array.ndim > 2:
-        if (times := stack_times(stack, tolerance, RULES[constraint], workers)) is not None:
-            return times
-    else:
-        if tolerance.size > 1:
-            tolerance = readable(np.broadcast_to(tolerance, stack.shape))
-        if (time := field_time(readable(stack), tolerance, RULES[constraint])) >= 0:
-            return time
-    _checks.entries(array, "fluence")
-    raise InputError("fluence changed while it was being read")
+    fluence = numeric(fluence, "fluence")
+    request = check_stack_request(fluence, delta, constraint, workers, time_limit)
+    if constraint not in SWEEP:
+        solved = program_times(request)
+        return solved if fluence.ndim > 2 else solved.item()
+    times = stack_times(request) if fluence.ndim > 2 else _field_time(request)
+    if times is None:
+        check_entries(fluence, "fluence")
+        raise InputError("fluence changed while it was being read")
+    return times
 
 
-def _tolerance(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """Return a checked tolerance that is of a float type only if it has a fraction."""
-    if type(delta) is int:
-        return _checks.whole_tolerance(delta, ())
-    array = _checks.fitting(delta, shape)
-    _checks.entries(array, "delta")
-    real = _checks.first_fraction(array) is not None
-    if array.size == 1:
-        return array.astype(np.float64 if real else np.int64).reshape(1, 1)
-    return array.astype(np.int32) if array.dtype.kind == "f" and not real else array
-
-
-def _solver_times(
-    stack: Array, delta: ArrayLike, constraint: str, workers: Workers, time_limit: float
-) -> Array:
-    tolerance = _checks.fitting(delta, stack.shape)
-    _checks.entries(tolerance, "delta", whole=True)
-    tolerance = np.broadcast_to(tolerance, stack.shape)
-    tasks = [
-        (i, stack[i], tolerance[i], constraint, time_limit) for i in np.ndindex(stack.shape[:-2])
-    ]
-    with running(_solver_time, tasks, workers) as times:
-        return np.array(list(times), np.int64).reshape(stack.shape[:-2])
-
-
-@interruptible
-def _solver_time(
-    index: tuple[int, ...], field: Array, delta: Array, constraint: str, time_limit: float
-) -> int:
-    from ..programs.problem import Problem
-
-    problem = Problem(
-        _checks.whole_field(field), _checks.whole_tolerance(delta, field.shape), constraint
-    )
-    problem.shorten(Deadline(time_limit))
-    if problem.best.time > problem.bound:
-        raise TimeLimitError(problem.bound, problem.best.time, _checks.place("fluence", index))
-    return problem.bound
+def _field_time(request: StackRequest) -> Any:
+    """Return the time of one field, or None if it holds a bad entry."""
+    field, delta, code = readable(request.stack), request.delta, SWEEP[request.constraint]
+    if delta.size > 1:
+        delta = readable(np.broadcast_to(delta, field.shape))
+    free = code == NONE and delta.size == 1 and not delta.item()
+    time = free_time(field) if free else path_time(field, delta, code)
+    if time < 0:
+        return None
+    return time.item() if isinstance(time, np.generic) else time  # With the JIT off, it is NumPy's.

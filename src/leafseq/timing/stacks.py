@@ -8,34 +8,18 @@ import numpy as np
 
 from leafseq_kernels.support.constraints import MAX_ENTRY, NONE
 from leafseq_kernels.support.jit import Array
-from leafseq_kernels.timing.complexity import free_time, free_times
+from leafseq_kernels.timing.complexity import free_times
 from leafseq_kernels.timing.lockstep import LANES, lockstep_times
 from leafseq_kernels.timing.longest_path import path_time
 
-from ..support.checks import NATIVE
-from ..support.workers import Workers, running, worker_count
+from ..support.arrays import NATIVE, readable
+from ..support.constraints import SWEEP
+from ..support.request import StackRequest
+from ..support.workers import running, worker_count
 
 _IN_PLACE, _COPIED, _WORTH_A_TASK = 2**24, 2**19, 2**19  # Bixels in a chunk.
 _LARGEST_GROUP = 2**25  # Bytes. Larger fields go one by one.
 _FEWEST_FOR_LANES = 4
-
-
-def readable(array: Array) -> Array:
-    """Return the array in a form that kernels read, copying only if it is in no such form."""
-    if array.dtype in NATIVE:
-        return np.ascontiguousarray(array)
-    if array.dtype.kind == "b":
-        return np.ascontiguousarray(array, np.uint8)
-    # Values past the new type's range turn negative or infinite, so kernels still reject them.
-    with np.errstate(over="ignore"):
-        return np.ascontiguousarray(array, np.float64 if array.dtype.kind == "f" else np.int64)
-
-
-def field_time(field: Array, delta: Array, rule: int) -> Any:
-    """Return the time of a readable field, or a negative number if it holds a bad entry."""
-    free = rule == NONE and delta.size == 1 and not delta.item()
-    time = free_time(field) if free else path_time(field, delta, rule)
-    return time.item() if isinstance(time, np.generic) else time  # With the JIT off, it is NumPy's.
 
 
 def chunks(shape: tuple[int, ...], bixels: int) -> Iterator[tuple[Any, ...]]:
@@ -51,11 +35,10 @@ def chunks(shape: tuple[int, ...], bixels: int) -> Iterator[tuple[Any, ...]]:
         yield from ((slice(i, i + step),) for i in range(0, shape[0], step))
 
 
-def stack_times(stack: Array, delta: Array, rule: int, workers: Workers = 1) -> Array | None:
-    """Return the times of a (..., m, n) stack, or None if it holds a bad entry.
-
-    `delta` is checked, and of a float type only if it has a fraction.
-    """
+def stack_times(request: StackRequest) -> Array | None:
+    """Return the times of a stack under a sweep constraint, or None if it holds a bad entry."""
+    stack, delta, workers = request.stack, request.delta, request.workers
+    constraint = SWEEP[request.constraint]
     times: Array = np.empty(stack.shape[:-2], _time_type(stack, delta))
     shared = math.prod(delta.shape[:-2]) == 1
     delta = delta.reshape(delta.shape[-2:]) if shared else np.broadcast_to(delta, stack.shape)
@@ -65,7 +48,7 @@ def stack_times(stack: Array, delta: Array, rule: int, workers: Workers = 1) -> 
         share = stack.size // count + LANES * math.prod(stack.shape[-2:])
         bixels = min(bixels, max(_WORTH_A_TASK, share))
     places = list(chunks(stack.shape, bixels))
-    tasks = [(stack[place], delta if shared else delta[place], rule) for place in places]
+    tasks = [(stack[place], delta if shared else delta[place], constraint) for place in places]
     with running(_chunk_times, tasks, workers) as results:
         for place, result in zip(places, results, strict=True):
             if result is None:
@@ -78,7 +61,7 @@ def _time_type(stack: Array, delta: Array) -> type:
     return np.float64 if "f" in (stack.dtype.kind, delta.dtype.kind) else np.int64
 
 
-def _chunk_times(chunk: Array, delta: Array, rule: int) -> Array | None:
+def _chunk_times(chunk: Array, delta: Array, constraint: int) -> Array | None:
     m, n = chunk.shape[-2:]
     fields = readable(chunk).reshape(-1, m, n)
     fields.flags.writeable = False  # On a view. Writable stacks then share the compiled code.
@@ -88,28 +71,28 @@ def _chunk_times(chunk: Array, delta: Array, rule: int) -> Array | None:
     else:
         delta = np.broadcast_to(delta, (*delta.shape[:-2], m, n)).reshape(-1, m, n)
 
-    if rule == NONE and delta.size == 1 and not delta.item():
+    if constraint == NONE and delta.size == 1 and not delta.item():
         done = free_times(fields, times)
     else:
-        done = _in_lanes(fields, delta, rule, times)
+        done = _in_lanes(fields, delta, constraint, times)
         while done < len(fields):
             own = delta[done % len(delta)].astype(times.dtype, order="C")
-            times[done] = path_time(fields[done], own, rule)
+            times[done] = path_time(fields[done], own, constraint)
             if times[done] < 0:
                 break
             done += 1
     return times.reshape(chunk.shape[:-2]) if done == len(fields) else None
 
 
-def _in_lanes(fields: Array, delta: Array, rule: int, times: Array) -> int:
+def _in_lanes(fields: Array, delta: Array, constraint: int, times: Array) -> int:
     """Use the narrowest lanes that fit, widening as needed; return how many fields are done."""
-    done, n, slack = 0, fields.shape[2], int(delta.max())
+    done, n, widest_delta = 0, fields.shape[2], int(delta.max())
     for lane in map(np.dtype, ["f8"] if times.dtype.kind == "f" else ["i2", "i4", "i8"]):
         top = MAX_ENTRY
         if lane.itemsize < 8:
-            top = min(np.iinfo(lane).max // n, np.iinfo(lane).max - slack)
+            top = min(np.iinfo(lane).max // n, np.iinfo(lane).max - widest_delta)
         fits = LANES * fields[0].size * lane.itemsize <= _LARGEST_GROUP
         if fits and top > 0 and len(fields) - done >= _FEWEST_FOR_LANES:
             own = (delta[done:] if len(delta) > 1 else delta).astype(lane, order="C")
-            done += lockstep_times(fields[done:], own, rule, top, times[done:])
+            done += lockstep_times(fields[done:], own, constraint, top, times[done:])
     return done

@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from leafseq_kernels.timing.critical_path import subgradients
 
-from ..support import checks as _checks
+from ..support.arrays import check_shape, numeric
+from ..support.constraints import SWEEP
+from ..support.memory import check_memory
+from ..support.options import choice
 from .delivery_time import delivery_time
 from .stacks import chunks
 
@@ -39,14 +42,14 @@ def subgradient(
     >>> subgradient([2.0, 0.5, 3.0])
     (4.5, array([ 1., -1.,  1.]))
     """
-    _checks.choice("constraint", constraint, ("none", "icc"))
-    array = _checks.numeric(fluence, "fluence")
-    _checks.field_size(array.shape)
-    _checks.room_for(8 * array.size, "the gradient", "pass the stack in parts")
-    time = delivery_time(array, constraint=constraint)
-    stack = array[(np.newaxis,) * max(0, 3 - array.ndim)]
+    choice("constraint", constraint, ("none", "icc"))
+    fluence = numeric(fluence, "fluence")
+    check_shape(fluence.shape)
+    check_memory(8 * fluence.size, "the gradient", "pass the stack in parts")
+    time = delivery_time(fluence, constraint=constraint)
+    stack = fluence[(np.newaxis,) * max(0, 3 - fluence.ndim)]
     gradient, shape = np.zeros(stack.shape), (-1, *stack.shape[-2:])
     for place in chunks(stack.shape, _CHUNK):
         fields = stack[place].astype(np.float64, order="C").reshape(shape)
-        subgradients(fields, _checks.RULES[constraint], gradient[place].reshape(shape))
-    return time, gradient.reshape(array.shape)
+        subgradients(fields, SWEEP[constraint], gradient[place].reshape(shape))
+    return time, gradient.reshape(fluence.shape)

@@ -1,47 +1,48 @@
-"""What the survey says about single rows."""
+"""All the quickest rows within a tolerance of one row."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from leafseq_kernels.support.constraints import MAX_ENTRY
+from leafseq_kernels.support.jit import Ints
 from leafseq_kernels.timing.complexity import free_time
 from leafseq_kernels.timing.min_max import extrema, optimal_rows
 
-from ..support import checks as _checks
+from ..support.arrays import whole_field
 from ..support.errors import InputError
 from ..support.interrupts import interruptible
-from ..support.results import MinMaxSequence
-from .stacks import stack_times
+from ..support.options import whole_number
+from ..support.results import ByValue
 
 
-def complexity(rows: ArrayLike) -> Any:
-    """Return the sum of the rises along the last axis: the least time of each row on its own.
+@dataclass(frozen=True, eq=False, repr=False)
+class MinMaxSequence(ByValue):
+    """The turning points of a row that a tolerance cannot smooth away.
 
-    Parameters
+    Attributes
     ----------
-    rows : (..., n) array_like
-        Nonnegative integers or reals.
-
-    Returns
-    -------
-    int, float or (...) array
-
-    Examples
-    --------
-    >>> complexity([[2, 3, 3, 5], [1, 0, 4, 0], [3, 0, 2, 0]])
-    array([5, 5, 5])
+    minima : (t + 1, 2) int64 array
+        First and last column of each minimum. The dark borders count, as columns -1 and n.
+    maxima : (t, 2) int64 array
+        First and last column of each maximum.
+    lower, upper : (n,) int64 arrays
+        The entrywise least and greatest rows within the tolerance that take the least time.
+    delivery_time : int
     """
-    array = _checks.numeric(rows, "rows")
-    _checks.field_size(array.shape[-1:], "rows")
-    times = stack_times(
-        np.atleast_2d(array)[..., np.newaxis, :], _checks.EXACT, _checks.RULES["none"]
-    )
-    if times is None:
-        _checks.entries(array, "rows")
-    assert times is not None
-    return times if array.ndim > 1 else times.item()
+
+    minima: Ints
+    maxima: Ints
+    lower: Ints
+    upper: Ints
+    delivery_time: int
+
+    def __repr__(self) -> str:
+        return (
+            f"MinMaxSequence({len(self.lower)} columns, {len(self.maxima)} maxima, "
+            f"delivery_time={self.delivery_time})"
+        )
 
 
 @interruptible
@@ -61,10 +62,10 @@ def min_max_sequence(row: ArrayLike, delta: int) -> MinMaxSequence:
     >>> sequence.lower, sequence.upper, sequence.delivery_time
     (array([0, 4, 4, 4, 1, 5]), array([2, 4, 4, 4, 1, 5]), 8)
     """
-    field = _checks.whole_field(row, "row")
+    field = whole_field(row, "row")
     if len(field) > 1:
         raise InputError(f"row has shape {field.shape}; it must be one row")
-    delta = _checks.whole_number("delta", delta, 0, MAX_ENTRY)
+    delta = whole_number("delta", delta, 0, MAX_ENTRY)
     turns = extrema(field[0], delta)
     lower, upper = optimal_rows(field[0], delta, turns)
     if len(turns) == 1:

@@ -1,69 +1,24 @@
-"""Every check of the API's arguments, and the wording of their errors."""
+"""Checks of the arguments that are arrays, and the wording of their errors."""
 
 import math
 import numbers
 from collections.abc import Callable, Collection, Sized
-from typing import Any, Literal, TypeAlias, cast, get_args
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.support.constraints import ICC, ICC_TGC, MAX_ENTRY, NONE
+from leafseq_kernels.support.constraints import MAX_ENTRY
 from leafseq_kernels.support.jit import Array, Ints
 from leafseq_kernels.support.screening import copy_valid
 
 from .errors import InputError
 
-Constraint: TypeAlias = Literal["none", "icc", "tgc", "icc+tgc", "rectangle"]
-
-RULES = {"none": NONE, "icc": ICC, "icc+tgc": ICC_TGC}
-"""The sweep constraints."""
-SWEEP: tuple[Constraint, ...] = ("none", "icc", "icc+tgc")
-CONSTRAINTS = get_args(Constraint)
 MAX_BIXELS = 2**26
-MAX_BYTES = 2**30
 NATIVE = frozenset(map(np.dtype, ["u1", "i2", "i4", "i8", "f4", "f8"]))
 """The dtypes that kernels read in place."""
-EXACT = np.zeros((1, 1), np.int64)
-"""No tolerance, in the form that kernels take."""
 
 _BLOCK = 2**16
-
-
-def choice(name: str, value: object, allowed: Collection[str]) -> None:
-    if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(repr, allowed))}")
-
-
-def flag(name: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} is {value!r}; it must be True or False")
-
-
-def whole_number(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and least <= value <= most and value != math.inf and value == int(value)):
-        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise InputError(f"{name} is {value!r}; it must be a whole number {span}")
-    return int(value)
-
-
-def seconds(time_limit: Any) -> float:
-    if type(time_limit) is not float and (
-        isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real)
-    ):
-        raise InputError(f"time_limit is {time_limit!r}; it must be a number of seconds")
-    if not cast(float, time_limit) >= 0:
-        raise InputError(f"time_limit is {time_limit!r}; it must be at least 0 seconds")
-    return float(time_limit)
-
-
-def room_for(size: float, what: str, alternative: str) -> None:
-    """Refuse work that needs `size` bytes if that is past the limit."""
-    if size > MAX_BYTES:
-        raise InputError(
-            f"{what} would take {size / 2**30:.3g} GiB, over the limit of 1 GiB; {alternative}"
-        )
 
 
 def numeric(value: ArrayLike, name: str) -> Array:
@@ -112,16 +67,16 @@ def _complaint(name: str, index: Collection[Any], value: Any) -> str:
     subject = {"delta": "tolerances", "beam": "beam numbers"}.get(name, "intensities")
     value = value.item() if isinstance(value, np.generic) else value
     if value != value or abs(value) == math.inf:
-        rule = f"{subject} must be finite"
+        need = f"{subject} must be finite"
     elif value < 0:
-        rule = f"{subject} must be nonnegative"
+        need = f"{subject} must be nonnegative"
     elif value > MAX_ENTRY:
-        rule = f"{subject} must be at most 2**31 - 1"
+        need = f"{subject} must be at most 2**31 - 1"
     elif subject != "intensities":
-        rule = f"{subject} must be whole numbers here"
+        need = f"{subject} must be whole numbers here"
     else:
-        rule = "intensities must be whole numbers here: pass levels= to segment, or use quantize"
-    return f"{place(name, index)} is {'NaN' if value != value else value}; {rule}"
+        need = "intensities must be whole numbers here: pass levels= to segment, or use quantize"
+    return f"{place(name, index)} is {'NaN' if value != value else value}; {need}"
 
 
 def _first_where(array: Array, test: Callable[[Array], Array]) -> tuple[Any, ...] | None:
@@ -145,7 +100,7 @@ def first_fraction(array: Array) -> tuple[Any, ...] | None:
     return _first_where(array, lambda x: x != np.floor(x)) if array.dtype.kind == "f" else None
 
 
-def entries(array: Array, name: str, *, whole: bool = False) -> None:
+def check_entries(array: Array, name: str, *, whole: bool = False) -> None:
     """Raise for the first entry out of range or, if `whole`, for the first with a fraction."""
     if array.size and not (array.min() >= 0 and array.max().item() <= MAX_ENTRY):
         index = _first_where(array, lambda x: ~((x >= 0) & (x <= MAX_ENTRY)))
@@ -155,7 +110,7 @@ def entries(array: Array, name: str, *, whole: bool = False) -> None:
         raise InputError(_complaint(name, index, array[index]))
 
 
-def field_size(shape: tuple[int, ...], name: str = "fluence") -> None:
+def check_shape(shape: tuple[int, ...], name: str = "fluence") -> None:
     """Check the shape of a row, a field or a stack of fields."""
     if not shape:
         raise InputError(f"{name} is a single number; it must be a row or a matrix")
@@ -171,50 +126,30 @@ def one_field(fluence: ArrayLike, name: str = "fluence") -> Array:
     array = numeric(fluence, name)
     if array.ndim > 2:
         raise InputError(f"{name} has shape {array.shape}; it must be one row or one matrix")
-    field_size(array.shape, name)
+    check_shape(array.shape, name)
     return array
 
 
 def whole_field(fluence: ArrayLike, name: str = "fluence") -> Ints:
     """Return a checked, C-ordered, 2-D int64 copy: the one form that the sequencers take."""
-    return _whole_copy(one_field(fluence, name), name)
+    return whole_copy(one_field(fluence, name), name)
 
 
-def _whole_copy(array: Array, name: str) -> Ints:
+def whole_copy(array: Array, name: str) -> Ints:
     result = np.empty(array.shape if array.ndim == 2 else (1, array.size), np.int64)
     direct = array.dtype in NATIVE and array.flags.carray
     if not (direct and copy_valid(array.reshape(result.shape), result)):
-        entries(array, name, whole=True)
+        check_entries(array, name, whole=True)
         result[...] = array
     return result
 
 
-def fitting(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """Return `delta` as an array that broadcasts to `shape`, its values not yet checked."""
-    array = numeric(delta, "delta")
-    sizes = zip(array.shape[::-1], shape[::-1], strict=False)
-    if array.ndim > len(shape) or any(size not in (1, wanted) for size, wanted in sizes):
-        raise InputError(f"delta has shape {array.shape}, which does not broadcast to {shape}")
-    return array
-
-
-def whole_tolerance(delta: ArrayLike, shape: tuple[int, ...]) -> Ints:
-    """Return a checked int64 tolerance: 1 x 1, or of the field's shape. All zeros give EXACT."""
-    if type(delta) is int and 0 <= delta <= MAX_ENTRY:
-        return np.array([[delta]], np.int64) if delta else EXACT
-    array = _whole_copy(fitting(delta, shape), "delta")
-    if not array.any():
-        return EXACT
-    return (
-        array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape).copy()
-    )
-
-
-def time_budget(max_time: object, least: int) -> int:
-    """Return the time to aim for, given the least that is possible."""
-    if max_time is None:
-        return least
-    budget = whole_number("max_time", max_time)
-    if budget < least:
-        raise InputError(f"max_time is {budget}, but the minimum delivery time is {least}")
-    return min(budget, 2**60)
+def readable(array: Array) -> Array:
+    """Return the array in a form that kernels read, copying only if it is in no such form."""
+    if array.dtype in NATIVE:
+        return np.ascontiguousarray(array)
+    if array.dtype.kind == "b":
+        return np.ascontiguousarray(array, np.uint8)
+    # Values past the new type's range turn negative or infinite, so kernels still reject them.
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(array, np.float64 if array.dtype.kind == "f" else np.int64)

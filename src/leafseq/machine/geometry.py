@@ -1,0 +1,55 @@
+"""Where bixels lie."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leafseq_kernels.support.jit import Array
+
+from ..support.errors import InputError
+from ..support.options import finite
+from ..support.results import ByValue
+
+
+def edges(name: str, values: ArrayLike) -> Array:
+    """Return checked positions of boundaries."""
+    array = np.array(values, object)
+    if array.ndim != 1 or len(array) < 2:
+        raise InputError(f"{name} must be a list of two or more positions")
+    result = np.array([finite(f"{name}[{k}]", value) for k, value in enumerate(array)])
+    if (falls := np.flatnonzero(np.diff(result) <= 0)).size:
+        raise InputError(f"{name}[{falls[0] + 1}] is {result[falls[0] + 1]}; positions must ascend")
+    return result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Geometry(ByValue):
+    """Where a field's bixels lie, in millimetres in the isocentre plane.
+
+    Attributes
+    ----------
+    x_edges : (n + 1,) array
+        Ascending boundaries of the columns, along the leaves' travel.
+    y_edges : (m + 1,) array
+        Ascending boundaries of the rows.
+    """
+
+    x_edges: Array
+    y_edges: Array
+
+    def __post_init__(self) -> None:
+        for name in ("x_edges", "y_edges"):
+            object.__setattr__(self, name, edges(name, getattr(self, name)))
+
+    @classmethod
+    def centred(cls, shape: tuple[int, ...], bixel_mm: float) -> Self:
+        """Square bixels, with the field's centre on the beam's axis."""
+        size = finite("bixel_mm", bixel_mm, positive=True)
+        y, x = ((np.arange(count + 1) - count / 2) * size for count in shape)
+        return cls(x, y)
+
+    def __repr__(self) -> str:
+        x, y = self.x_edges, self.y_edges
+        return f"Geometry(x {x[0]:g}..{x[-1]:g} mm, y {y[0]:g}..{y[-1]:g} mm)"

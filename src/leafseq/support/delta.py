@@ -1,0 +1,46 @@
+"""Checks of a tolerance."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leafseq_kernels.support.constraints import MAX_ENTRY
+from leafseq_kernels.support.jit import Array, Ints
+
+from .arrays import check_entries, first_fraction, numeric, whole_copy
+from .errors import InputError
+
+EXACT = np.zeros((1, 1), np.int64)
+"""No tolerance, in the form that kernels take."""
+
+
+def broadcastable(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Return `delta` as an array that broadcasts to `shape`, its values not yet checked."""
+    array = numeric(delta, "delta")
+    sizes = zip(array.shape[::-1], shape[::-1], strict=False)
+    if array.ndim > len(shape) or any(size not in (1, wanted) for size, wanted in sizes):
+        raise InputError(f"delta has shape {array.shape}, which does not broadcast to {shape}")
+    return array
+
+
+def whole_delta(delta: ArrayLike, shape: tuple[int, ...]) -> Ints:
+    """Return a checked int64 tolerance: 1 x 1, or of the field's shape. All zeros give EXACT."""
+    if type(delta) is int and 0 <= delta <= MAX_ENTRY:
+        return np.array([[delta]], np.int64) if delta else EXACT
+    array = whole_copy(broadcastable(delta, shape), "delta")
+    if not array.any():
+        return EXACT
+    return (
+        array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape).copy()
+    )
+
+
+def real_delta(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Return a checked tolerance that is of a float type only if it has a fraction."""
+    if type(delta) is int:
+        return whole_delta(delta, ())
+    array = broadcastable(delta, shape)
+    check_entries(array, "delta")
+    real = first_fraction(array) is not None
+    if array.size == 1:
+        return array.astype(np.float64 if real else np.int64).reshape(1, 1)
+    return array.astype(np.int32) if array.dtype.kind == "f" and not real else array

@@ -1,0 +1,54 @@
+"""Imports run one way between folders, and each folder has the same name wherever it appears."""
+
+import ast
+from importlib.util import resolve_name
+
+import pytest
+
+from cases import ROOT
+
+LOWEST_FIRST = [
+    "support",
+    "programs",
+    "timing",
+    "change",
+    "segments",
+    "convex",
+    "machine",
+    "fitting",
+    "files",
+    "plot",
+    "cli",
+]
+PACKAGES = [ROOT / "src/leafseq", ROOT / "kernels/leafseq_kernels"]
+
+
+def folders(parent):
+    return {path.parent.name for path in parent.glob("*/*.py")}
+
+
+def imported(path, package):
+    here = ".".join(path.parent.relative_to(package.parent).parts)
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), here)
+            yield from (f"{source}.{alias.name}".split(".") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)
+def test_imports_run_one_way(package):
+    for path in package.glob("*/**/*.py"):
+        own = path.relative_to(package).parts[0]
+        allowed = [*LOWEST_FIRST[: LOWEST_FIRST.index(own) + 1], "_version"]
+        for top, *rest in imported(path, package):
+            assert top != "leafseq" or package.name == top, f"{path} imports the API"
+            assert top != package.name or rest[0] in allowed, f"{path} imports {rest[0]}"
+
+
+def test_folders_match():
+    api, kernels = map(folders, PACKAGES)
+    assert kernels <= api == folders(ROOT / "tests") - {"stored"}
+    assert kernels - {"support"} <= folders(ROOT / "benchmarks") <= api
+    assert all(len(list(package.glob("*.py"))) <= 6 for package in PACKAGES)
