@@ -1,14 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+USER_READY := .venv/.user
 READY := .venv/.ready
 
 .PHONY: demo test lint peers bench
 
-demo: $(READY)
-	$(BIN)/leafseq segment examples/tg119_9beam_5mm.npz --levels 20 --constraint icc
+demo: $(USER_READY)
+	$(BIN)/leafseq segment examples/tg119_9beam_5mm.npz --levels 20 --constraint icc --plot demo.png
+	@echo "The segments are drawn in demo.png."
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -24,7 +26,11 @@ peers: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks.report $(ARGS)
 
-$(READY): pyproject.toml
+$(USER_READY): pyproject.toml
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[plot]'
+	touch $@
+
+$(READY): $(USER_READY)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@

@@ -1,18 +1,20 @@
 """Each comparison as a pytest-benchmark group: ``pytest benchmarks``."""
 
-import pytest
+import unittest  # For its SkipTest: asv imports this file too, where there is no pytest.
 
-from .comparisons import COMPARISONS
-from .peers import UnavailableError
+from .harness import UnavailableError, all_comparisons
 
 
-@pytest.mark.parametrize("side", [0, 1], ids=["leafseq", "peer"])
-@pytest.mark.parametrize("comparison", COMPARISONS, ids=lambda c: f"{c.task} against {c.against}")
+def pytest_generate_tests(metafunc):
+    metafunc.parametrize("comparison", all_comparisons(), ids=lambda c: c.task)
+    metafunc.parametrize("side", [0, 1], ids=["leafseq", "peer"])
+
+
 def test_speed(benchmark, comparison, side):
     try:
         call = comparison.build()[side]
     except UnavailableError as reason:
-        pytest.skip(str(reason))
+        raise unittest.SkipTest(str(reason)) from None
     benchmark.group = f"{comparison.task} against {comparison.against}"
     warm = call()
     assert repr(benchmark(call)) == repr(warm)

@@ -1,0 +1,1 @@
+"""Which segments deliver it exactly?"""

@@ -1,7 +1,7 @@
 """Ask a SAT solver how far `search` is from the fewest segments under icc+tgc.
 
-``python -m benchmarks.segments.count_proofs`` takes the clinical maps; arguments pick some by
-number. There is no time limit, and the hardest maps may never finish.
+``python -m benchmarks.segments.count_proofs FOLDER [NUMBER ...]`` takes the CSV files in a folder,
+or some of them by number. There is no time limit, and the hardest fields may never finish.
 
 Group the segments by weight. In each group, count for every bixel the segments whose right leaf
 covers it (`opens`), and add those that light it (`closes`). Legal segments make these counts obey
@@ -17,8 +17,8 @@ import numpy as np
 
 import leafseq
 
-from ..comparisons import real_fields
-from ..peers import UnavailableError
+from ..harness import UnavailableError
+from .counts import fields_in
 
 TRUE = 1
 
@@ -157,8 +157,8 @@ def fewest(field, time, count):
     return count
 
 
-def main(numbers):
-    fields = real_fields()
+def main(folder, numbers):
+    fields = fields_in(folder)
     print("map  search  fewest")
     for number in numbers or range(len(fields)):
         found = leafseq.segment(fields[number], constraint="icc+tgc", method="search", time_limit=2)
@@ -167,7 +167,4 @@ def main(numbers):
 
 
 if __name__ == "__main__":
-    try:
-        main([int(word) for word in sys.argv[1:]])
-    except UnavailableError as reason:
-        sys.exit(f"This check {reason}.")
+    main(sys.argv[1], [int(word) for word in sys.argv[2:]])

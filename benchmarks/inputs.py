@@ -1,11 +1,14 @@
-"""Seeded synthetic fields."""
+"""The benchmarks' input: seeded synthetic fields, and the example plan."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 
 QUICK = os.environ.get("LEAFSEQ_QUICK") == "1"
 """Shrink the benchmarks to a check that they run."""
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SWEEP = ["none", "icc", "icc+tgc"]
 KINDS = ["uniform", "smooth", "sparse"]
 
 
@@ -21,3 +24,19 @@ def field(kind, shape, top=20, seed=0):
     if kind == "sparse":
         entries *= rng.integers(0, 10, shape, dtype=np.int8) == 0
     return entries
+
+
+def square(size, top=20):
+    return field("uniform", (size, size), top)
+
+
+def random_stack(shape, dtype="int32"):
+    count, *rest = shape
+    return field("uniform", (min(count, 20) if QUICK else count, *rest)).astype(dtype, copy=False)
+
+
+def example_plan(levels=20):
+    """Return the nine TG-119 beams of ``examples``."""
+    with np.load(EXAMPLES / "tg119_9beam_5mm.npz") as plan:
+        beams = [plan[name] for name in plan.files[: 1 if QUICK else None]]
+    return [np.rint(a / a.max() * levels).astype(np.int32) for a in beams] if levels else beams

@@ -1,52 +1,17 @@
-"""Time and peak memory across commits. Each `setup` makes a first call, to compile."""
+"""asv: time and peak memory of delivery times."""
 
 import leafseq
 
-from .synthetic import KINDS, QUICK, field
-
-SWEEP = ["none", "icc", "icc+tgc"]
-
-
-def grid(*axes):
-    return [axis[:1] for axis in axes] if QUICK else list(axes)
+from ..harness import OnField, grid
+from ..inputs import KINDS, SWEEP, field
 
 
-class _Call:
-    timeout = 300
-
-    def setup(self, kind, size, *options):
-        self.field = field(kind, (size, size))
-        self.call(field(kind, (15, 15)), *options)
-
-    def time_call(self, kind, size, *options):
-        self.call(self.field, *options)
-
-    def peakmem_call(self, kind, size, *options):
-        self.call(self.field, *options)
-
-
-class DeliveryTime(_Call):
+class DeliveryTime(OnField):
     param_names = ("kind", "size", "constraint", "delta")
     params = grid(KINDS, [15, 40, 400, 4000], SWEEP, [0, 2])
 
     def call(self, fluence, constraint, delta):
         leafseq.delivery_time(fluence, constraint=constraint, delta=delta)
-
-
-class Approximate(_Call):
-    param_names = ("kind", "size", "constraint")
-    params = grid(KINDS, [15, 40, 400], SWEEP)
-
-    def call(self, fluence, constraint):
-        leafseq.approximate(fluence, constraint=constraint, delta=2)
-
-
-class Segment(_Call):
-    param_names = ("kind", "size", "constraint", "method")
-    params = grid(KINDS, [15, 40, 400], SWEEP, ["sweep", "greedy"])
-
-    def call(self, fluence, constraint, method):
-        leafseq.segment(fluence, constraint=constraint, method=method)
 
 
 class Stack:

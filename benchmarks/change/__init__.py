@@ -1,0 +1,1 @@
+"""Which nearby field is quicker?"""

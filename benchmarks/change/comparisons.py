@@ -1,0 +1,42 @@
+"""The least change against general solvers, and its growth."""
+
+import leafseq
+
+from ..harness import limit, rival
+from ..inputs import QUICK, square
+from . import peers
+
+
+def least_change(fields, constraint, delta=2):
+    options = {"constraint": constraint, "delta": delta}
+    return lambda: [leafseq.approximate(a, **options).total_change for a in fields]
+
+
+def against_solver(constraint, peer):
+    fields = [square(10 if QUICK else 40)]
+    return least_change(fields, constraint), peer(fields, 2)
+
+
+def large_entries():
+    large = square(40, 20_000) + 980_000
+    return least_change([large], "icc", 10**4), least_change([square(40)], "icc")
+
+
+def growth():
+    return [least_change([square(n // 10 if QUICK else n)], "icc") for n in (316, 100)]
+
+
+COMPARISONS = [
+    rival(
+        "`approximate`, none, δ = 2, 40 x 40", "HiGHS", against_solver, "none", peers.highs_change
+    ),
+    rival(
+        "`approximate`, icc, δ = 2, 40 x 40",
+        "OR-Tools",
+        against_solver,
+        "icc",
+        peers.ortools_change,
+    ),
+    limit("`approximate`, icc, δ = 10⁴, entries near 10⁶", "δ = 2, entries to 20", large_entries),
+    limit("`approximate`, icc, δ = 2, 316 x 316", "100 x 100", growth),
+]

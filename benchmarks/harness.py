@@ -1,0 +1,83 @@
+"""What a comparison is, and how its two sides are timed."""
+
+import importlib
+import time
+import timeit
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from .inputs import QUICK, field
+
+
+class UnavailableError(Exception):
+    """A peer or a data set is not on this machine."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`build` returns two calls: leafseq's and the other side's.
+
+    Against a rival (`faster`) the figure is its time over ours; against a limit, the inverse.
+    """
+
+    task: str
+    against: str
+    faster: bool
+    build: Callable
+    same_answer: bool
+
+
+def rival(task, against, build, *args, same_answer=True):
+    return Comparison(task, against, True, partial(build, *args), same_answer)
+
+
+def limit(task, against, build, *args):
+    return Comparison(task, against, False, partial(build, *args), False)
+
+
+def all_comparisons():
+    folders = ["timing", "change", "segments"]
+    modules = [importlib.import_module(f"benchmarks.{name}.comparisons") for name in folders]
+    return [comparison for module in modules for comparison in module.COMPARISONS]
+
+
+def best_times(calls):
+    """Time warm calls in turn, so that a slow spell of the machine falls on all; keep the best."""
+    timers = [timeit.Timer(call) for call in calls]
+    best = [timer.timeit(1) for timer in timers]
+    counts = [max(1, int(0.01 / first)) for first in best]
+    start, rounds = time.monotonic(), 0
+    while not QUICK and time.monotonic() - start < (2 if rounds >= 5 else 15):
+        best = [min(b, t.timeit(n) / n) for b, t, n in zip(best, timers, counts, strict=True)]
+        rounds += 1
+    return best
+
+
+def grid(*axes):
+    """An asv benchmark's parameters."""
+    return [axis[:1] for axis in axes] if QUICK else list(axes)
+
+
+class OnField(ABC):
+    """An asv benchmark of `call` on a square synthetic field. `setup` compiles it."""
+
+    timeout = 300
+
+    @abstractmethod
+    def call(self, fluence, *options): ...
+
+    def setup(self, kind, size, *options):
+        self.field = field(kind, (size, size))
+        self.call(field(kind, (15, 15)), *options)
+
+    def time_call(self, kind, size, *options):
+        self.call(self.field, *options)
+
+    def peakmem_call(self, kind, size, *options):
+        self.call(self.field, *options)
+
+
+def print_row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
