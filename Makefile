@@ -3,7 +3,7 @@ BIN := .venv/bin
 USER_READY := .venv/.user
 READY := .venv/.ready
 
-.PHONY: demo test lint peers bench
+.PHONY: demo test lint peers bench compare
 
 demo: $(USER_READY)
 	$(BIN)/leafseq segment examples/tg119_9beam_5mm.npz --levels 20 --constraint icc --plot demo.png
@@ -25,6 +25,10 @@ peers: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.report $(ARGS)
+
+BASE ?= HEAD
+compare: $(READY)
+	$(BIN)/python -m benchmarks.compare $(BASE) $(ARGS)
 
 $(USER_READY): pyproject.toml
 	$(PYTHON) -m venv .venv
