@@ -31,7 +31,7 @@ def benchmarks():
         module = importlib.import_module(f"benchmarks.{path.parent.name}.suite")
         for name, suite in inspect.getmembers(module, inspect.isclass):
             if suite.__module__ == module.__name__:
-                method = next(m for m in dir(suite) if m.startswith("time"))
+                method = next(m for m in dir(suite) if m.startswith(("time_", "timeraw_")))
                 for params in itertools.product(*suite.params):
                     yield f"{name}({', '.join(map(str, params))})", suite, method, params
 
@@ -57,8 +57,7 @@ def serve(pipe, tree):
     table = {name: rest for name, *rest in benchmarks()}
     pipe.send(list(table))
     current = measure = None
-    while True:
-        name = pipe.recv()
+    while name := pipe.recv():
         try:
             if name != current:
                 current, measure = name, timer(*table[name])
@@ -109,6 +108,8 @@ def main(base, *patterns):
                 print(
                     f"{name:56} {before:>10} {now:>10}  {best[1] / best[0]:.2f}{flag}", flush=True
                 )
+    old.send("")
+    new.send("")
     return int(slower > 0)
 
 

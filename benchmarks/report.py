@@ -2,9 +2,8 @@
 
 import sys
 
-from .harness import all_comparisons, best_times, print_row
+from .harness import UnavailableError, all_comparisons, best_times, print_row
 from .inputs import QUICK
-from .peers import UnavailableError
 
 
 def duration(seconds):
