@@ -26,7 +26,7 @@ values
 0 1.5 3
 """
 
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real fields in ../shared are absent")
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real cases, which are not shipped, are absent")
 seeds = st.integers(0, 2**32 - 1)
 
 
