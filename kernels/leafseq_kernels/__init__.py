@@ -4,7 +4,8 @@ The names exported here are public and can be called from ``@njit`` code. The su
 `leafseq` package and may change.
 """
 
+from .convex.public import best_segment, project, prox
 from .support.constraints import ICC, ICC_TGC, INVALID, NONE
 from .timing.longest_path import delivery_time
 
-__all__ = ["ICC", "ICC_TGC", "INVALID", "NONE", "delivery_time"]
+__all__ = ["ICC", "ICC_TGC", "INVALID", "NONE", "best_segment", "delivery_time", "project", "prox"]

@@ -37,4 +37,6 @@ def inline(function: Function) -> Function:
 
 
 def _compile(function: Callable[..., Any], **options: bool) -> Any:
-    return share_constants(numba.njit(no_cfunc_wrapper=True, **options)(function))
+    return share_constants(
+        numba.njit(no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+    )

@@ -1,0 +1,174 @@
+"""Projection and proximal step under ICC: a primal-dual active-set method on the timing model.
+
+Idea: solve with some inequalities tied (ties.py). Then tie those that are broken, release those
+whose flow is more negative than their neighbours', and solve again. Alone, that thrashes. So every
+time is also drawn to its previous value, by a leak that shrinks from round to round; when the
+rounds stop making progress, the leak grows again. The last rounds are exact up to rounding.
+Invariant: the ties form a forest that keeps the start from the end, and each hole is tied shut.
+Only the duality gap ends the work.
+Cost: O(mn) a round in practice, and tens of rounds. The largest entry must be about 1.
+"""
+
+import numpy as np
+
+from ..support.constraints import ICC
+from ..support.jit import Array, Reals, helper, inline, kernel
+from ..timing.longest_path import timing
+from .certificate import Goal, certify, time_of
+from .plateaus import prox_rows
+from .ties import Ties, solve_tied
+
+_ROUNDING = 1e-14
+_FIRST_LEAK = 2.0
+_PATIENCE, _MAX_RESTARTS = 16, 40
+
+
+@inline
+def _root(sets: Array, v: int) -> int:
+    while sets[v] != v:
+        sets[v] = sets[sets[v]]
+        v = sets[v]
+    return v
+
+
+@helper
+def _weakest_link(ties: Ties, holes: int, tail: int, head: int) -> int:
+    """Return the tie that empties first when flow crosses from the end's tree to the start's."""
+    ends, flows, start = ties.ends, ties.flows, len(ties.times) - 2
+    weakest = -1
+    for side in range(2):
+        v = head if side else tail
+        while v < start:
+            t = ties.upward[v]
+            if t >= holes and ends[t, side] == v and (weakest < 0 or flows[t] < flows[weakest]):
+                weakest = t
+            v = ends[t, 0] ^ ends[t, 1] ^ v
+    return weakest
+
+
+@kernel
+def _first_times(field: Reals, end: float) -> Reals:
+    """Times midway between the earliest and the latest, scaled to finish at `end`."""
+    m, n = field.shape
+    mirrored, times = np.empty((m, n)), np.zeros(2 * m * n + 2)
+    for i in range(m):
+        for j in range(n):
+            mirrored[i, j] = field[i, n - 1 - j]
+    opens, _ = timing(field, np.zeros((1, 1)), ICC)
+    _, remaining = timing(mirrored, np.zeros((1, 1)), ICC)
+    time = 0.0
+    for i in range(m):
+        time = max(time, remaining[i, n - 1])
+    scale = end / time if time > 0 else 0.0
+    for i in range(m):
+        for j in range(n):
+            middle = (opens[i, j] + time - remaining[i, n - 1 - j]) / 2
+            times[2 * (i * n + j)] = scale * middle
+            times[2 * (i * n + j) + 1] = scale * (middle + field[i, j])
+    times[len(times) - 1] = end
+    return times
+
+
+@kernel
+def _release(ties: Ties, holes: int, count: int, noise: float, breaches: Array) -> int:
+    """Release each negative tie that is the worst at both its nodes; return how many are left.
+
+    A breach from the end's tree to the start's cannot be tied until a tie on its way is released.
+    """
+    ends, flows = ties.ends, ties.flows
+    worst = np.full(len(ties.times), -noise)
+    for t in range(holes, count):
+        for side in range(2):
+            worst[ends[t, side]] = min(worst[ends[t, side]], flows[t])
+    worst[len(worst) - 1] = worst[len(worst) - 2] = -noise
+    for k in range(len(breaches)):
+        tail, head = breaches[k, 0], breaches[k, 1]
+        if ties.trees[tail] == 1 and ties.trees[head] == 0:
+            flows[_weakest_link(ties, holes, tail, head)] = -np.inf
+    kept = holes
+    for t in range(holes, count):
+        tail, head = ends[t, 0], ends[t, 1]
+        ends[kept, 0], ends[kept, 1] = tail, head
+        kept += int(flows[t] > min(worst[tail], worst[head]))
+    return kept
+
+
+@helper
+def _list_breaches(times: Reals, n: int, noise: float, breaches: Array) -> int:
+    """List the most broken inequality into each node, and those into the end."""
+    start, count = len(times) - 2, 0
+    for first in range(0, start, 2 * n):
+        above, below = (-2 * n if first else 0), (2 * n if first + 2 * n < start else 0)
+        for v in range(first, first + 2 * n, 2):
+            tail = v - 2 if v > first else start
+            breaches[count, 0], breaches[count, 1] = tail, v
+            count += int(times[np.uint64(tail)] > times[np.uint64(v)] + noise)
+            tail, latest = v, times[np.uint64(v)]
+            for other in (v - 1 if v > first else v, v + above, v + below):
+                tail = other if times[np.uint64(other)] > latest else tail
+                latest = max(latest, times[np.uint64(other)])
+            breaches[count, 0], breaches[count, 1] = tail, v + 1
+            count += int(latest > times[np.uint64(v + 1)] + noise)
+        breaches[count, 0], breaches[count, 1] = first + 2 * n - 1, start + 1
+        count += int(times[first + 2 * n - 1] > times[start + 1] + noise)
+    return count
+
+
+@kernel
+def _tie_breaches(ties: Ties, count: int, breaches: Array) -> int:
+    """Tie each breach that closes no cycle nor joins the start to the end; return the new count."""
+    ends, nodes = ties.ends, len(ties.times)
+    sets = np.empty(nodes, np.uint32)
+    for v in range(nodes):
+        sets[v] = min(v, nodes - 2)
+    for t in range(count):
+        sets[_root(sets, ends[t, 0])] = _root(sets, ends[t, 1])
+    for k in range(len(breaches)):
+        first, second = _root(sets, breaches[k, 0]), _root(sets, breaches[k, 1])
+        sets[first], ends[count, 0], ends[count, 1] = second, breaches[k, 0], breaches[k, 1]
+        count += int(first != second)
+    return count
+
+
+@kernel
+def solve_icc(field: Reals, goal: Goal, max_gap: float, result: Reals, stop: Array) -> float:
+    """Turn `result`, which holds the field clipped at 0, into the answer; return its duality gap.
+
+    Setting ``stop[0]`` ends the work early.
+    """
+    m, n = field.shape
+    wanted, nodes = field.reshape(m * n), 2 * m * n + 2
+    end = goal.value
+    if not goal.projecting:  # The time without ICC is a close guess.
+        free = result.copy()
+        prox_rows(field, goal.value, free)
+        end = time_of(free, None)
+    times = _first_times(result, end)
+    ends, breaches = np.empty((nodes, 2), np.uint32), np.empty((nodes + m, 2), np.uint32)
+    trees, upward = np.empty(nodes, np.int32), np.empty(nodes, np.int32)
+    ties, holes = Ties(ends, np.empty(nodes), times, trees, upward), 0
+    for b in range(m * n):
+        ends[holes, 0], ends[holes, 1] = 2 * b, 2 * b + 1
+        holes += int(wanted[b] == -np.inf)
+
+    count, leak, least_leak = holes, _FIRST_LEAK, min(1e-8, 1e-3 / n**2)
+    fewest, stalled, restarts, gap = 2 * nodes, 0, 0, np.inf
+    while gap > max_gap and restarts < _MAX_RESTARTS and not stop[0]:
+        solve_tied(wanted, goal, ties, count, leak)
+        noise = _ROUNDING * max(1.0, times[nodes - 1])
+        broken = _list_breaches(times, n, noise, breaches)
+        kept = _release(ties, holes, count, noise, breaches[:broken])
+        changes = broken + count - kept
+        stalled, fewest = stalled + 1 if changes >= fewest else 0, min(fewest, changes)
+        if changes == 0 or (stalled and leak < 1e-2):
+            for i in range(m):
+                for j in range(n):
+                    result[i, j] = max(0.0, times[2 * (i * n + j) + 1] - times[2 * (i * n + j)])
+            gap = certify(field, goal, ICC, result)
+        count = _tie_breaches(ties, kept, breaches[:broken])
+        # Each restart shrinks the leak more slowly, so that no cycle of rounds repeats.
+        leak = max(least_leak, leak * (1 - 2 / (4 + restarts) if changes else 0.01))
+        if stalled >= _PATIENCE + restarts:
+            fewest, stalled, restarts = 2 * nodes, 0, restarts + 1
+            leak = min(_FIRST_LEAK, leak * 100.0 * restarts**2)
+    return gap
