@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 SWEEP = ["none", "icc", "icc+tgc"]
+CONVEX = ["none", "icc"]
 HARD = ["tgc", "rectangle"]
 TOP = 2**31 - 1
 FIVE_WAY = [[2, 3, 3, 5], [1, 0, 4, 0], [3, 0, 2, 0]]
@@ -26,7 +27,9 @@ values
 0 1.5 3
 """
 
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real cases, which are not shipped, are absent")
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(), reason="the real cases, which are not shipped, are absent"
+)
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -62,3 +65,12 @@ def fields_with_delta(draw, **sizes):
     field = draw(fields(**sizes))
     most = draw(st.sampled_from([0, 1, 2, 4, 1 + int(field.max()) // 3]))
     return field, uniform(field.shape, most, draw(seeds)) if draw(st.booleans()) else most
+
+
+@st.composite
+def signed_fields(draw, rows=7, columns=8):
+    """A field of either sign, with ties or without, and a mask."""
+    field, rng = draw(fields(rows, columns)).astype(float), np.random.default_rng(draw(seeds))
+    field -= draw(st.sampled_from([0, 0, 1, field.mean()]))
+    field += draw(st.sampled_from([0, 1])) * rng.random(field.shape)
+    return field, rng.random(field.shape) < draw(st.sampled_from([1, 1, 0.7]))

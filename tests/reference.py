@@ -146,3 +146,27 @@ def row_splits(row, weights):
             if min(rest[a:b], default=w) >= w
         }
     return (0,) * len(row) in rests
+
+
+def nearest_by_qp(field, constraint, mask, max_time=None, step=0.0):
+    """The projection or proximal point, as a quadratic program over bixel times."""
+    import clarabel
+
+    a = np.asarray(field, float)
+    order = TimingLP(np.zeros(a.shape), 1e3 * mask, constraint)
+    variables = sparse.eye_array(order.time + 1, format="csr")
+    exposure = variables[a.size : 2 * a.size] - variables[: a.size]
+    used = np.r_[: 2 * a.size, order.time]
+    kept = (order.matrix[:, order.change].count_nonzero(axis=1) == 0) & (order.limits == 0)
+    rows = [order.matrix[kept], -variables[used], *[variables[[-1]]] * (max_time is not None)]
+    matrix = sparse.csc_matrix(sparse.vstack(rows).tocsc()[:, used])
+    limits = np.zeros(matrix.shape[0])
+    limits[-1] = max_time or 0
+    exposure = exposure[:, used]
+    linear = -exposure.T @ a.ravel() + step * (used == order.time)
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel = False, 1e-12, 1e-12
+    square = sparse.csc_matrix(sparse.triu(exposure.T @ exposure))
+    cones = [clarabel.NonnegativeConeT(len(limits))]
+    solution = clarabel.DefaultSolver(square, linear, matrix, limits, cones, settings).solve()
+    return (exposure @ solution.x).reshape(a.shape)

@@ -8,8 +8,10 @@ from ._version import __version__
 from .change.approximate import approximate
 from .change.results import Approximation, Tradeoff
 from .change.tradeoff import tradeoff
+from .convex.best_segment import best_segment
+from .convex.projection import project, prox
 from .files import read, write_dicom, write_json
-from .machine.bixels import fields_from_bixels
+from .machine.bixels import BixelGrid, fields_from_bixels
 from .machine.collimator import Collimator
 from .machine.field import Field
 from .machine.geometry import Geometry
@@ -21,6 +23,7 @@ from .segments.segmentation import Segmentation
 from .segments.verify import verify
 from .support.constraints import Constraint
 from .support.errors import (
+    ConvergenceError,
     InputError,
     LeafseqError,
     MissingExtraError,
@@ -35,8 +38,10 @@ from .timing.subgradient import subgradient
 
 __all__ = [
     "Approximation",
+    "BixelGrid",
     "Collimator",
     "Constraint",
+    "ConvergenceError",
     "Field",
     "FileNotice",
     "Geometry",
@@ -50,12 +55,15 @@ __all__ = [
     "VerificationError",
     "__version__",
     "approximate",
+    "best_segment",
     "complexity",
     "delivery_time",
     "fields_from_bixels",
     "min_max_sequence",
     "plot_segmentation",
     "plot_tradeoff",
+    "project",
+    "prox",
     "quantize",
     "read",
     "segment",

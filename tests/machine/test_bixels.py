@@ -1,9 +1,11 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
 
 from cases import fields, seeds
-from leafseq import InputError, fields_from_bixels
+from leafseq import BixelGrid, InputError, fields_from_bixels
 
 
 @given(fields(), seeds)
@@ -37,3 +39,19 @@ def test_errors(change, message):
     arguments = {"weights": [1, 2, 3], "x": [0, 5, 10], "y": [0, 0, 0], "bixel_mm": 5}
     with pytest.raises(InputError, match=message):
         fields_from_bixels(**arguments | change)
+
+
+def test_a_grid_pads_at_the_high_ends_and_maps_both_ways():
+    grid = BixelGrid([10, 0, -20, -20], [5, 0, 30, 40], beam=[7, 7, 2, 2], bixel_mm=(10, 5))
+    assert grid.index.tolist() == [[[2, -1], [-1, -1], [3, -1]], [[1, -1], [-1, 0], [-1, -1]]]
+    flat = np.array([[1.5, -2, 3, 4], [5, 6, 7, 8]])
+    stack = grid.stack(flat)
+    assert (stack == np.where(grid.mask, flat[:, grid.index], 0)).all()
+    assert (grid.flat(stack) == flat).all()
+    assert (grid.stack(flat[0]) == stack[0]).all()
+    assert [f.fluence.tolist() for f in grid.fields(flat[1])] == [[[7], [0], [8]], [[6, 0], [0, 5]]]
+    assert pickle.loads(pickle.dumps(grid)) == grid
+    with pytest.raises(InputError, match="the grid has 4 bixels"):
+        grid.stack([1, 2])
+    with pytest.raises(InputError, match=r"the grid has \(2, 3, 2\)"):
+        grid.flat(stack[0, 0])

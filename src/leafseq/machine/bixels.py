@@ -1,19 +1,159 @@
 """Place an optimiser's flat weights by bixel position."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from leafseq_kernels.support.jit import Array
+from leafseq_kernels.support.jit import Array, Ints
 
 from ..support.arrays import MAX_BIXELS, check_entries, check_shape, numeric
 from ..support.errors import InputError
+from ..support.memory import check_memory
 from ..support.options import finite
+from ..support.results import ByValue
 from .field import Field
 from .geometry import Geometry
 
 _OFF_GRID = 1e-3  # Of a bixel.
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class BixelGrid(ByValue):
+    """The map between an optimiser's flat weight vector and a padded stack of fields.
+
+    Each beam's row 0 and column 0 are its own least `y` and `x`; padding is at the high ends.
+    ``len()`` is the number of bixels.
+
+    Parameters
+    ----------
+    x, y : (k,) array_like
+        Bixel centres in millimetres. `x` runs along the leaves' travel.
+    beam : (k,) array_like, optional
+        A whole number for each bixel. Beams come in its ascending order.
+    bixel_mm : float or (float, float)
+        The grid's spacing, or that along x and y.
+    gantry_angles : sequence of float, optional
+        One for each beam.
+
+    Examples
+    --------
+    >>> grid = BixelGrid(x=[-5, 5, 0], y=[0, 0, 5], bixel_mm=5)
+    >>> grid.stack([1, 2, 3])
+    array([[[1, 0, 2],
+            [0, 3, 0]]])
+    >>> grid.flat(grid.index)
+    array([0, 1, 2])
+    """
+
+    shape: tuple[int, int, int]
+    """Of the stack: (beams, m, n)."""
+    names: tuple[str, ...]
+    geometries: tuple[Geometry, ...]
+    gantry_angles: tuple[float | None, ...]
+    _places: Ints
+    """Each bixel's flat index in the stack."""
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        *,
+        beam: ArrayLike | None = None,
+        bixel_mm: float | tuple[float, float],
+        gantry_angles: Sequence[float] | None = None,
+    ) -> None:
+        x = _vector("x", x)
+        y = _vector("y", y, ("x", len(x)))
+        beam = np.zeros(len(x), int) if beam is None else _vector("beam", beam, ("x", len(x)))
+        check_entries(beam, "beam", whole=True)
+        sizes = np.ravel(np.array(bixel_mm, object))
+        if len(sizes) not in (1, 2):
+            raise InputError("bixel_mm must be one number or two")
+        width, height = (finite("bixel_mm", size, positive=True) for size in sizes[[0, -1]])
+        numbers, owner = np.unique(beam, return_inverse=True)
+        angles = (
+            [None] * len(numbers)
+            if gantry_angles is None
+            else np.ravel(np.array(gantry_angles, object))
+        )
+        if len(angles) != len(numbers):
+            raise InputError(f"there are {len(numbers)} beams but {len(angles)} gantry_angles")
+
+        row, column, geometries = np.empty_like(owner), np.empty_like(owner), []
+        for k, number in enumerate(numbers):
+            members = np.flatnonzero(owner == k)
+            column[members], x_edges = _grid("x", x, members, width)
+            row[members], y_edges = _grid("y", y, members, height)
+            check_shape((len(y_edges) - 1, len(x_edges) - 1), f"beam {number}")
+            geometries.append(Geometry(x_edges, y_edges))
+        shape = len(numbers), int(row.max()) + 1, int(column.max()) + 1
+        places = np.ravel_multi_index((owner, row, column), shape)
+        _refuse_duplicates(places, x, y)
+        vars(self).update(
+            shape=shape,
+            names=tuple(f"beam {int(number)}" for number in numbers),
+            geometries=tuple(geometries),
+            gantry_angles=tuple(a if a is None else finite("gantry_angle", a) for a in angles),
+            _places=places,
+        )
+
+    @cached_property
+    def index(self) -> Ints:
+        """(beams, m, n): each bixel's place in the flat vector, or -1 where there is none."""
+        index = self.stack(np.arange(1, len(self) + 1)) - 1
+        index.flags.writeable = False
+        return index
+
+    @cached_property
+    def mask(self) -> NDArray[np.bool_]:
+        """(beams, m, n): true where a bixel exists."""
+        mask = self.index >= 0
+        mask.flags.writeable = False
+        return mask
+
+    def stack(self, flat: ArrayLike) -> Array:
+        """Turn weights ``(..., k)`` into fields ``(..., beams, m, n)``, with 0 outside the mask."""
+        flat = self._checked(flat)
+        leading, size = flat.shape[:-1], math.prod(self.shape)
+        check_memory(math.prod(leading) * size * flat.itemsize, "the stack", "use fields")
+        stack = np.zeros((*leading, size), flat.dtype)
+        stack[(..., self._places) if leading else self._places] = flat
+        return stack.reshape(leading + self.shape)
+
+    def flat(self, stack: ArrayLike) -> Array:
+        """Return the entries within the mask. This undoes `stack`, and is its transpose."""
+        stack = numeric(stack, "stack", signed=True)
+        if stack.shape[-3:] != self.shape:
+            raise InputError(f"stack has shape {stack.shape}, but the grid has {self.shape}")
+        return stack.reshape(*stack.shape[:-3], math.prod(self.shape)).take(self._places, axis=-1)
+
+    def fields(self, flat: ArrayLike) -> list[Field]:
+        """Return a `Field` for each beam, without padding."""
+        flat = self._checked(_vector("flat", flat))
+        check_entries(flat, "flat")
+        owner, row, column = np.unravel_index(self._places, self.shape)
+        fields = []
+        for k, geometry in enumerate(self.geometries):
+            fluence, own = np.zeros(geometry.shape, flat.dtype), owner == k
+            fluence[row[own], column[own]] = flat[own]
+            fields.append(Field(self.names[k], fluence, geometry, self.gantry_angles[k]))
+        return fields
+
+    def _checked(self, flat: ArrayLike) -> Array:
+        flat = numeric(flat, "flat", signed=True)
+        if flat.shape[-1:] != (len(self),):
+            raise InputError(f"flat has shape {flat.shape}, but the grid has {len(self)} bixels")
+        return flat
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __repr__(self) -> str:
+        return "BixelGrid({} bixels in {} beams of up to {} x {})".format(len(self), *self.shape)
 
 
 def fields_from_bixels(
@@ -46,49 +186,31 @@ def fields_from_bixels(
     array([[1, 0, 2],
            [0, 3, 0]])
     """
-    values = _vector("weights", weights, None)
-    check_entries(values, "weights")
-    across, along = _vector("x", x, len(values)), _vector("y", y, len(values))
-    beams = np.zeros(len(values), int) if beam is None else _vector("beam", beam, len(values))
-    check_entries(beams, "beam", whole=True)
-    sizes = np.ravel(np.array(bixel_mm, object))
-    if len(sizes) not in (1, 2):
-        raise InputError("bixel_mm must be one number or two")
-    width, height = (finite("bixel_mm", size, positive=True) for size in sizes[[0, -1]])
-    numbers = np.unique(beams)
-    if gantry_angles is not None and len(gantry_angles) != len(numbers):
-        raise InputError(f"there are {len(numbers)} beams but {len(gantry_angles)} gantry_angles")
+    weights = _vector("weights", weights)
+    check_entries(weights, "weights")
+    for name, values in {"x": x, "y": y, "beam": weights if beam is None else beam}.items():
+        _vector(name, values, ("weights", len(weights)))
+    return BixelGrid(x, y, beam=beam, bixel_mm=bixel_mm, gantry_angles=gantry_angles).fields(
+        weights
+    )
 
-    fields = []
-    for k, number in enumerate(numbers):
-        members = np.flatnonzero(beams == number)
-        (column, x_edges), (row, y_edges) = (
-            _grid("x", across, members, width),
-            _grid("y", along, members, height),
+
+def _refuse_duplicates(places: Ints, x: Array, y: Array) -> None:
+    order = np.argsort(places, kind="stable")
+    if (same := np.flatnonzero(np.diff(places[order]) == 0)).size:
+        first, second = order[same[0] : same[0] + 2]
+        raise InputError(
+            f"bixels {first} and {second} are duplicates, at x = {x[first]}, "
+            f"y = {y[first]}; if they belong to different beams, pass beam="
         )
-        shape = len(y_edges) - 1, len(x_edges) - 1
-        check_shape(shape, f"beam {number}")
-        owner = np.empty(shape, np.int64)
-        owner[row, column] = members
-        if (lost := np.flatnonzero(owner[row, column] != members)).size:
-            first, second = members[lost[0]], owner[row[lost[0]], column[lost[0]]]
-            raise InputError(
-                f"bixels {first} and {second} are duplicates, at x = {across[first]}, "
-                f"y = {along[first]}; if they belong to different beams, pass beam="
-            )
-        fluence = np.zeros(shape, values.dtype)
-        fluence[row, column] = values[members]
-        angle = None if gantry_angles is None else gantry_angles[k]
-        fields.append(Field(f"beam {int(number)}", fluence, Geometry(x_edges, y_edges), angle))
-    return fields
 
 
-def _vector(name: str, values: ArrayLike, length: int | None) -> Array:
-    array = numeric(values, name)
+def _vector(name: str, values: ArrayLike, like: tuple[str, int] | None = None) -> Array:
+    array = numeric(values, name, signed=name in ("x", "y"))
     if sum(size != 1 for size in array.shape) > 1 or not array.size:
         raise InputError(f"{name} has shape {array.shape}; it must be a nonempty vector")
-    if length not in (None, array.size):
-        raise InputError(f"{name} has length {array.size}, but weights has length {length}")
+    if like and like[1] != array.size:
+        raise InputError(f"{name} has length {array.size}, but {like[0]} has length {like[1]}")
     if (bad := np.flatnonzero(~np.isfinite(array))).size:
         raise InputError(f"{name}[{bad[0]}] is {array.flat[bad[0]]}; it must be finite")
     return array.ravel()

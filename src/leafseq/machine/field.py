@@ -50,7 +50,7 @@ class Field(ByValue):
             else {}
         )
         if self.geometry:
-            shapes["geometry"] = len(self.geometry.y_edges) - 1, len(self.geometry.x_edges) - 1
+            shapes["geometry"] = self.geometry.shape
         for part, shape in shapes.items():
             if shape != self.fluence.shape:
                 raise InputError(

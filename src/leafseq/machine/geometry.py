@@ -50,6 +50,10 @@ class Geometry(ByValue):
         y, x = ((np.arange(count + 1) - count / 2) * size for count in shape)
         return cls(x, y)
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y_edges) - 1, len(self.x_edges) - 1
+
     def __repr__(self) -> str:
         x, y = self.x_edges, self.y_edges
         return f"Geometry(x {x[0]:g}..{x[-1]:g} mm, y {y[0]:g}..{y[-1]:g} mm)"

@@ -21,7 +21,7 @@ NATIVE = frozenset(map(np.dtype, ["u1", "i2", "i4", "i8", "f4", "f8"]))
 _BLOCK = 2**16
 
 
-def numeric(value: ArrayLike, name: str) -> Array:
+def numeric(value: ArrayLike, name: str, *, signed: bool = False) -> Array:
     """Return an array of bools, integers or floats, without copying one or reading its values."""
     if type(value) is not np.ndarray and np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first, as in {name}.filled(0)")
@@ -30,7 +30,7 @@ def numeric(value: ArrayLike, name: str) -> Array:
     except ValueError:
         raise InputError(f"{name} is ragged: {_raggedness(value, name)}") from None
     if array.dtype.kind == "O":
-        return _from_objects(array, name)
+        return _from_objects(array, name, signed)
     if array.dtype.kind not in "buif":
         kind = "text" if array.dtype.kind in "SUT" else f"{array.dtype} values"
         raise InputError(f"{name} holds {kind}; it must hold real numbers")
@@ -48,14 +48,16 @@ def _raggedness(rows: Any, name: str) -> str:
     return "its rows differ in length"
 
 
-def _from_objects(array: Array, name: str) -> Array:
+def _from_objects(array: Array, name: str, signed: bool) -> Array:
     for index, item in np.ndenumerate(array):
         if not isinstance(item, numbers.Real | np.bool_):
             kind = type(item).__name__
             raise InputError(f"{place(name, index)} is of type {kind}; it must be a real number")
-        if not 0 <= cast(float, item) <= MAX_ENTRY:
+        if signed and isinstance(item, int) and abs(item) > 1e308:
+            raise InputError(f"{place(name, index)} is too large for a float")
+        if not (signed or 0 <= cast(float, item) <= MAX_ENTRY):
             raise InputError(_complaint(name, index, item))
-    whole = all(isinstance(item, numbers.Integral) for item in array.flat)
+    whole = not signed and all(isinstance(item, numbers.Integral) for item in array.flat)
     return array.astype(np.int64 if whole else np.float64)
 
 
@@ -110,6 +112,23 @@ def check_entries(array: Array, name: str, *, whole: bool = False) -> None:
         raise InputError(_complaint(name, index, array[index]))
 
 
+def require_all(array: Array, name: str, test: Callable[[Array], Array], need: str) -> None:
+    """Raise for the first entry that fails a test."""
+    if (index := _first_where(array, lambda x: ~test(x))) is not None:
+        value = array[index].item()
+        raise InputError(
+            f"{place(name, index)} is {'NaN' if value != value else value}; it must be {need}"
+        )
+
+
+def check_finite(array: Array, name: str) -> None:
+    require_all(array, name, lambda x: np.abs(x) <= np.finfo(np.float64).max, "finite")
+
+
+def check_nonnegative(array: Array, name: str) -> None:
+    require_all(array, name, lambda x: (x >= 0) & (x < np.inf), "finite and nonnegative")
+
+
 def check_shape(shape: tuple[int, ...], name: str = "fluence") -> None:
     """Check the shape of a row, a field or a stack of fields."""
     if not shape:
@@ -153,3 +172,8 @@ def readable(array: Array) -> Array:
     # Values past the new type's range turn negative or infinite, so kernels still reject them.
     with np.errstate(over="ignore"):
         return np.ascontiguousarray(array, np.float64 if array.dtype.kind == "f" else np.int64)
+
+
+def broadcasts(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+    sizes = zip(shape[::-1], target[::-1], strict=False)
+    return len(shape) <= len(target) and all(size in (1, wanted) for size, wanted in sizes)

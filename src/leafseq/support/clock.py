@@ -1,7 +1,17 @@
-"""Deadlines."""
+"""Deadlines, and stopping compiled work at one."""
 
+import math
 import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Array
+
+Result = TypeVar("Result")
 
 _thread = threading.local()
 
@@ -12,12 +22,25 @@ def end_deadlines_on(event: threading.Event) -> None:
 
 
 class Deadline:
-    """A moment some seconds from now."""
+    """A moment some seconds from now, or never."""
 
-    def __init__(self, seconds: float) -> None:
-        self._end = time.monotonic() + seconds
+    def __init__(self, seconds: float | None = None) -> None:
+        self._end = math.inf if seconds is None else time.monotonic() + seconds
 
     def left(self) -> float:
         if hasattr(_thread, "cancelled") and _thread.cancelled.is_set():
             return 0.0
         return max(0.0, self._end - time.monotonic())
+
+
+def run_stoppable(work: Callable[[Array], Result], deadline: Deadline) -> Result:
+    """Run a long kernel that watches a flag, which the deadline or Ctrl-C sets."""
+    stop = np.zeros(1, np.bool_)
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            future = pool.submit(work, stop)
+            while deadline.left() and not wait([future], 0.02).done:
+                pass
+        finally:
+            stop[0] = True
+    return future.result()

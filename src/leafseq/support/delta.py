@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from leafseq_kernels.support.constraints import MAX_ENTRY
 from leafseq_kernels.support.jit import Array, Ints
 
-from .arrays import check_entries, first_fraction, numeric, whole_copy
+from .arrays import broadcasts, check_entries, first_fraction, numeric, whole_copy
 from .errors import InputError
 
 EXACT = np.zeros((1, 1), np.int64)
@@ -16,8 +16,7 @@ EXACT = np.zeros((1, 1), np.int64)
 def broadcastable(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
     """Return `delta` as an array that broadcasts to `shape`, its values not yet checked."""
     array = numeric(delta, "delta")
-    sizes = zip(array.shape[::-1], shape[::-1], strict=False)
-    if array.ndim > len(shape) or any(size not in (1, wanted) for size, wanted in sizes):
+    if not broadcasts(array.shape, shape):
         raise InputError(f"delta has shape {array.shape}, which does not broadcast to {shape}")
     return array
 

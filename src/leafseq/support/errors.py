@@ -35,3 +35,7 @@ class TimeLimitError(LeafseqError):
 
 class MissingExtraError(LeafseqError, ImportError):
     """An optional library is needed. The message says how to install it."""
+
+
+class ConvergenceError(LeafseqError, ArithmeticError):
+    """A duality gap could not be brought within `tol`."""

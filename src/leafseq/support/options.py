@@ -41,7 +41,7 @@ def seconds(time_limit: Any) -> float | None:
 
 
 def finite(name: str, value: Any, *, positive: bool = False) -> float:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    real = type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool))
     if not (real and (0 if positive else -1e300) < value < 1e300):
         raise InputError(
             f"{name} is {value!r}; it must be a {'positive' if positive else 'finite'} number"

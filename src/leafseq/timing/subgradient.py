@@ -1,6 +1,6 @@
 """The delivery time as a term in an optimiser's objective."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from leafseq_kernels.timing.critical_path import subgradients
 
 from ..support.arrays import check_shape, numeric
-from ..support.constraints import SWEEP
+from ..support.constraints import SWEEP, ConvexConstraint, check_convex
 from ..support.memory import check_memory
-from ..support.options import choice
 from .delivery_time import delivery_time
 from .stacks import chunks
 
@@ -18,7 +17,7 @@ _CHUNK = 2**19
 
 
 def subgradient(
-    fluence: ArrayLike, *, constraint: Literal["none", "icc"] = "none"
+    fluence: ArrayLike, *, constraint: ConvexConstraint = "none"
 ) -> tuple[Any, NDArray[np.float64]]:
     """Return the least delivery time and a subgradient of it.
 
@@ -42,7 +41,7 @@ def subgradient(
     >>> subgradient([2.0, 0.5, 3.0])
     (4.5, array([ 1., -1.,  1.]))
     """
-    choice("constraint", constraint, ("none", "icc"))
+    check_convex(constraint)
     fluence = numeric(fluence, "fluence")
     check_shape(fluence.shape)
     check_memory(8 * fluence.size, "the gradient", "pass the stack in parts")
