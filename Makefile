@@ -20,7 +20,7 @@ lint: $(READY)
 # Peers for the benchmarks, never dependencies. PortPy's licence is non-commercial, so it is installed
 # only on request; one file of it is used, which needs NumPy alone.
 peers: $(READY)
-	$(BIN)/pip install --quiet ortools python-sat
+	$(BIN)/pip install --quiet ortools osqp python-sat
 	$(BIN)/pip install --quiet --no-deps portpy==1.2.0
 
 bench: $(READY)

@@ -1,0 +1,1 @@
+"""How does an optimiser step around time?"""

@@ -1,0 +1,61 @@
+"""Projections to 60% of a field's time, against QP solvers and against each other."""
+
+import timeit
+from functools import partial
+
+import numpy as np
+
+import leafseq
+
+from ..harness import limit, rival
+from ..inputs import QUICK, example_plan
+from . import peers
+
+
+def random_field(size):
+    return np.random.default_rng(0).random((size // 4 if QUICK else size,) * 2)
+
+
+def projection(a, constraint):
+    max_time = 0.6 * leafseq.delivery_time(a, constraint=constraint)
+    return partial(leafseq.project, a, max_time, constraint=constraint)
+
+
+def against_qp(source, constraint):
+    ours = projection(source(), constraint)
+    calls = peers.qp_solvers(*ours.args, constraint == "icc", 1e-6)
+    return ours, min(calls, key=lambda call: min(timeit.repeat(call, number=1, repeat=3)))
+
+
+def against_projection(constraint):
+    """The step is the one that gives the same answer."""
+    a = random_field(40)
+    project = projection(a, constraint)
+    step = leafseq.best_segment(a - project(), constraint=constraint)[0]
+    return partial(leafseq.prox, a, step, constraint=constraint), project
+
+
+def growth(constraint):
+    return [projection(random_field(size), constraint) for size in (126, 40)]
+
+
+SOURCES = {"40 x 40": partial(random_field, 40), "an example beam": lambda: example_plan(None)[0]}
+COMPARISONS = [
+    comparison
+    for c in ("none", "icc")
+    for comparison in [
+        *(
+            rival(
+                f"`project`, {c}, {name}",
+                "the faster of Clarabel and OSQP",
+                against_qp,
+                source,
+                c,
+                same_answer=False,
+            )
+            for name, source in SOURCES.items()
+        ),
+        limit(f"`project`, {c}, 126 x 126", "40 x 40", growth, c),
+        limit(f"`prox`, {c}, 40 x 40", "`project`", against_projection, c),
+    ]
+]

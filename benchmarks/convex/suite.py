@@ -1,0 +1,30 @@
+"""asv: time and peak memory of the operators."""
+
+import leafseq
+
+from ..harness import OnField, grid
+from ..inputs import KINDS, SWEEP
+
+
+class Project(OnField):
+    param_names = ("kind", "size", "constraint")
+    params = grid(KINDS, [15, 40, 126], SWEEP[:2])
+
+    def call(self, fluence, constraint):
+        max_time = 0.6 * leafseq.delivery_time(fluence, constraint=constraint)
+        leafseq.project(fluence, max_time, constraint=constraint)
+
+
+class Prox(OnField):
+    param_names, params = Project.param_names, Project.params
+
+    def call(self, fluence, constraint):
+        leafseq.prox(fluence, 5.0 * len(fluence), constraint=constraint)
+
+
+class BestSegment(OnField):
+    param_names = ("kind", "size", "constraint")
+    params = grid(KINDS, [40, 1000], SWEEP[:2])
+
+    def call(self, fluence, constraint):
+        leafseq.best_segment(fluence - 10.0, constraint=constraint)
