@@ -72,11 +72,17 @@ def test_the_certificates_hold(case, constraint, share, tol):
 
 @pytest.mark.compiled
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("share", [1e-6, 0.04, 0.6, 1 - 1e-6])
+@pytest.mark.parametrize("share", [1e-6, 0.1, 0.5, 1 - 1e-6])
 def test_rolling_fields_with_holes_converge(seed, share):
     rng = np.random.default_rng(seed)
     field = rng.normal(size=(37, 41)).cumsum(axis=0).cumsum(axis=1)
     assert_certified(field, rng.random(field.shape) < 1 - seed / 10, "icc", share, 1e-10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_long_rows_that_almost_go_dark(seed):
+    field = uniform((2, 36), 5, seed) - 2.0
+    assert_certified(field, np.ones(field.shape, bool), "icc", 0.998, 1e-12)
 
 
 @given(signed_fields(), convex, shares, st.sampled_from([1e-200, 1e-9, 1e9, 1e200]))

@@ -1,9 +1,9 @@
 """Projection and proximal step under ICC: a primal-dual active-set method on the timing model.
 
-Idea: solve with some inequalities tied (ties.py). Then tie those that are broken, release those
-whose flow is more negative than their neighbours', and solve again. Alone, that thrashes. So every
-time is also drawn to its previous value, by a leak that shrinks from round to round; when the
-rounds stop making progress, the leak grows again. The last rounds are exact up to rounding.
+Idea: solve with some inequalities tied (ties.py). Then tie the most broken one at each tree,
+release those whose flow is more negative than their neighbours', and solve again. Alone, that
+thrashes. So every time is also drawn to its previous value, by a leak that fades as the changes die
+down, and grows again if they do not. The last rounds are exact up to rounding.
 Invariant: the ties form a forest that keeps the start from the end, and each hole is tied shut.
 Only the duality gap ends the work.
 Cost: O(mn) a round in practice, and tens of rounds. The largest entry must be about 1.
@@ -20,7 +20,7 @@ from .ties import Ties, solve_tied
 
 _ROUNDING = 1e-14
 _FIRST_LEAK = 2.0
-_PATIENCE, _MAX_RESTARTS = 16, 40
+_PATIENCE, _MAX_RESTARTS = 60, 20
 
 
 @inline
@@ -114,19 +114,44 @@ def _list_breaches(times: Reals, n: int, noise: float, breaches: Array) -> int:
     return count
 
 
+@inline
+def _group(trees: Array, v: int) -> int:
+    """A node's tree. Those with no tree, or in the start's or the end's, each stand alone."""
+    return int(trees[v]) if trees[v] > 1 else len(trees) + v
+
+
 @kernel
 def _tie_breaches(ties: Ties, count: int, breaches: Array) -> int:
-    """Tie each breach that closes no cycle nor joins the start to the end; return the new count."""
-    ends, nodes = ties.ends, len(ties.times)
-    sets = np.empty(nodes, np.uint32)
+    """Tie the widest breach at each tree, wide ones first, and return the new count.
+
+    One that would close a cycle, or join the start to the end, is left out.
+    """
+    ends, times, trees, nodes = ties.ends, ties.times, ties.trees, len(ties.times)
+    sets, widest, least = np.empty(nodes, np.uint32), np.zeros(2 * nodes), 0.0
     for v in range(nodes):
         sets[v] = min(v, nodes - 2)
     for t in range(count):
         sets[_root(sets, ends[t, 0])] = _root(sets, ends[t, 1])
     for k in range(len(breaches)):
-        first, second = _root(sets, breaches[k, 0]), _root(sets, breaches[k, 1])
-        sets[first], ends[count, 0], ends[count, 1] = second, breaches[k, 0], breaches[k, 1]
-        count += int(first != second)
+        width = times[breaches[k, 0]] - times[breaches[k, 1]]
+        least = max(least, width)
+        for side in range(2):
+            group = _group(trees, breaches[k, side])
+            widest[group] = max(widest[group], width)
+    left = len(breaches)
+    for share in (0.6, 0.6, 0.5, 0.5, 0.4, 0.2, 0.0):
+        waiting, left, least = left, 0, share * least
+        for k in range(waiting):
+            tail, head = breaches[k, 0], breaches[k, 1]
+            width = times[tail] - times[head]
+            if width < min(widest[_group(trees, tail)], widest[_group(trees, head)]):
+                continue
+            if width < least:
+                breaches[left, 0], breaches[left, 1], left = tail, head, left + 1
+                continue
+            first, second = _root(sets, tail), _root(sets, head)
+            sets[first], ends[count, 0], ends[count, 1] = second, tail, head
+            count += int(first != second)
     return count
 
 
@@ -154,7 +179,12 @@ def solve_icc(field: Reals, goal: Goal, max_gap: float, result: Reals, stop: Arr
     count, leak, least_leak = holes, _FIRST_LEAK, min(1e-8, 1e-3 / n**2)
     fewest, stalled, restarts, gap = 2 * nodes, 0, 0, np.inf
     while gap > max_gap and restarts < _MAX_RESTARTS and not stop[0]:
+        before = times.copy()
         solve_tied(wanted, goal, ties, count, leak)
+        if times[nodes - 1] <= 0:  # A proximal step has overshot, to where nothing is feasible.
+            for v in range(nodes):
+                times[v] = before[v]
+            solve_tied(wanted, Goal(times[nodes - 1] / 2, True), ties, count, leak)
         noise = _ROUNDING * max(1.0, times[nodes - 1])
         broken = _list_breaches(times, n, noise, breaches)
         kept = _release(ties, holes, count, noise, breaches[:broken])
@@ -167,7 +197,8 @@ def solve_icc(field: Reals, goal: Goal, max_gap: float, result: Reals, stop: Arr
             gap = certify(field, goal, ICC, result)
         count = _tie_breaches(ties, kept, breaches[:broken])
         # Each restart shrinks the leak more slowly, so that no cycle of rounds repeats.
-        leak = max(least_leak, leak * (1 - 2 / (4 + restarts) if changes else 0.01))
+        leak *= 1 - 2 / (4 + restarts) if changes else 0.01
+        leak = max(leak, least_leak, 0.3 * (changes / nodes) ** 1.5)
         if stalled >= _PATIENCE + restarts:
             fewest, stalled, restarts = 2 * nodes, 0, restarts + 1
             leak = min(_FIRST_LEAK, leak * 100.0 * restarts**2)

@@ -71,6 +71,8 @@ def operate(task: Task, constraint: int | None, results: Reals, stop: Array) -> 
         else:
             free, dark = goal.value == 0, best_gain(field, constraint is not None) <= goal.value
         if not (free or dark):
+            if max_gap < 0:
+                return k, UNCERTIFIED
             if constraint is not None:
                 gap = solve_icc(field, goal, max_gap, result, stop)
             else:
@@ -79,7 +81,7 @@ def operate(task: Task, constraint: int | None, results: Reals, stop: Array) -> 
                 else:
                     prox_rows(field, goal.value, result)
                 gap = certify(field, goal, constraint, result)
-        if not gap <= max_gap or (task.tol < _ROUNDING and not (free or dark)):
+        if not gap <= max_gap:
             return k, UNCERTIFIED
         unscale = 0.0 if dark else 1 / scale
         for i in range(m):
