@@ -48,10 +48,10 @@ def test_command_examples(blocks, capsys):
         assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), printed
 
 
-def test_beam_angle_search(tmp_path):
-    command = [sys.executable, "examples/beam_angle_search.py"]
+def test_beam_angle_search():
+    command = [sys.executable, "examples/beam_angle_search.py", "9"]
     printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    times = [float(time) for time in re.findall(r"segments, time (\S+)", printed)]
-    assert times == sorted(set(times), reverse=True)
-    assert len(times) == 5
-    assert (tmp_path / "beam_angle_search.png").read_bytes().startswith(b"\x89PNG")
+    beams_on = [int(count) for count in re.findall(r"(\d+) beams are on", printed)]
+    assert 9 == beams_on[-1] < beams_on[0] < 36
+    assert re.search(r"chosen: objective .*angles \[(\d+, ){8}\d+\]", printed)
+    assert "angles [0, 40, 80, " in printed
