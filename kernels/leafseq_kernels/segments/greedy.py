@@ -11,7 +11,7 @@ Cost: limited by `max_work`, in bixels visited, plus a sweep for each run.
 from ..support.constraints import NONE
 from ..support.jit import Ints, Segments, kernel
 from .greedy_constrained import greedy_constrained
-from .greedy_rows import Limits, greedy_rows
+from .greedy_rows import Stops, greedy_rows
 from .lists import join
 from .span_score import Ties
 from .sweep import sweep
@@ -39,11 +39,11 @@ def greedy(
         if fewer < 1 or done > _WORK_FOR_RERUNS:
             break
         rest, ties = field.copy(), Ties(seed, _NOISE if seed else 0.01)
-        limits = Limits(time, fewer, fewer, max_work)
+        stops = Stops(time, fewer, fewer, max_work)
         if constraint is None:
-            heavy, spent = greedy_rows(rest, time, limits, ties)
+            heavy, spent = greedy_rows(rest, time, stops, ties)
         else:
-            heavy, spent = greedy_constrained(rest, time, code, limits, ties)
+            heavy, spent = greedy_constrained(rest, time, code, stops, ties)
         light, count = sweep(rest, code, fewer - len(heavy[0]))
         if len(heavy[0]) + count <= fewer:
             best = join(heavy, light)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..support.jit import Array, Ints, Positions, Segments, helper, kernel
 from ..timing.complexity import slowest_row
-from .greedy_rows import Limits, largest_weight
+from .greedy_rows import Stops, largest_weight
 from .phases import DEAD, LEFT, OPEN, RIGHT, Phases, Step, allocate, fix, propagate, reset
 from .span_score import CLOSED, Ties, end_score, jitter
 
@@ -114,11 +114,11 @@ def _dive(step: Step, state: Phases, dive: Dive, ties: Ties) -> bool:
 
 @kernel
 def greedy_constrained(
-    rest: Ints, time: int, constraint: int, limits: Limits, ties: Ties
+    rest: Ints, time: int, constraint: int, stops: Stops, ties: Ties
 ) -> tuple[Segments, int]:
     """As `greedy_rows`, under a constraint. The sweep must deliver `rest` in `time`."""
     m, n = rest.shape
-    max_weight, max_count, max_steps, max_work = limits
+    max_weight, max_count, max_steps, max_work = stops
     max_steps = min(max_count, max_steps, 1 + max_work // (m * n))
     weights = np.empty(max_steps, np.int64)
     left, right = np.empty((max_steps, m), np.int32), np.empty((max_steps, m), np.int32)

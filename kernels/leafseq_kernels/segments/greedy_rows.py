@@ -18,7 +18,7 @@ from .span_score import CLOSED, Ties, end_score, jitter
 _WIDEST = 128  # Wider spans are looked at only while the row has no other.
 
 
-class Limits(NamedTuple):
+class Stops(NamedTuple):
     """When a greedy run stops."""
 
     max_weight: int
@@ -84,13 +84,13 @@ def _best_span(
 
 
 @kernel
-def greedy_rows(rest: Ints, time: int, limits: Limits, ties: Ties) -> tuple[Segments, int]:
+def greedy_rows(rest: Ints, time: int, stops: Stops, ties: Ties) -> tuple[Segments, int]:
     """Take segments of weight 2 or more out of `rest`, whose least time is `time`.
 
     Return the segments and the work done.
     """
     m, n = rest.shape
-    max_weight, max_count, max_steps, max_work = limits
+    max_weight, max_count, max_steps, max_work = stops
     max_steps = min(max_count, max_steps, 1 + max_work // (m * n))
     weights = np.empty(max_steps, np.int64)
     left, right = np.empty((max_steps, m), np.int32), np.empty((max_steps, m), np.int32)

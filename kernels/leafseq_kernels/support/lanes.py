@@ -4,7 +4,8 @@ Numba widens small integers at each step and gives short loops a long scalar tai
 vectors the width stays put, and one recurrence serves a single field (one lane) or many.
 
 Each operation is written twice: a NumPy function that defines it and runs when the JIT is off, and
-the function that emits it. Vectors also support ``+``, ``-``, ``<=`` and ``len``, and never widen.
+the function that emits it. Vectors also support ``+``, ``-``, ``*``, ``<=`` and ``len``, and never
+widen.
 """
 
 import operator
@@ -331,6 +332,11 @@ def _subtract(_: Any, builder: Any, signature: Any, args: Any) -> Any:
     return (builder.fsub if signature.args[0].real else builder.sub)(*args)
 
 
+@lower_builtin(operator.mul, VectorType, VectorType)  # type: ignore[untyped-decorator]
+def _multiply(_: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return (builder.fmul if signature.args[0].real else builder.mul)(*args)
+
+
 @lower_builtin(operator.le, VectorType, VectorType)  # type: ignore[untyped-decorator]
 def _at_most(_: Any, builder: Any, signature: Any, args: Any) -> Any:
     return (builder.fcmp_ordered if signature.args[0].real else builder.icmp_signed)("<=", *args)
@@ -356,4 +362,5 @@ def _comparison_type(first: Any, second: Any) -> Any:
 type_callable(len)(lambda _: _length_type)
 type_callable(operator.add)(lambda _: _arithmetic_type)
 type_callable(operator.sub)(lambda _: _arithmetic_type)
+type_callable(operator.mul)(lambda _: _arithmetic_type)
 type_callable(operator.le)(lambda _: _comparison_type)

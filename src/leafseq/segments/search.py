@@ -16,7 +16,7 @@ import numpy as np
 from leafseq_kernels.segments import partitions, row_fit
 from leafseq_kernels.segments.count_bound import count_bound
 from leafseq_kernels.segments.greedy_constrained import greedy_constrained
-from leafseq_kernels.segments.greedy_rows import Limits, greedy_rows
+from leafseq_kernels.segments.greedy_rows import Stops, greedy_rows
 from leafseq_kernels.segments.lists import added_up, join
 from leafseq_kernels.segments.ordering import arranged
 from leafseq_kernels.segments.partitions import Walk
@@ -84,12 +84,10 @@ def _take(segments: Segments, chosen: Array) -> Segments:
     return segments[0][chosen], segments[1][chosen], segments[2][chosen]
 
 
-def _peel(
-    rest: Ints, time: int, constraint: int, limits: Limits, seed: int
-) -> tuple[Segments, int]:
+def _peel(rest: Ints, time: int, constraint: int, stops: Stops, seed: int) -> tuple[Segments, int]:
     if constraint == NONE:
-        return greedy_rows(rest, time, limits, Ties(seed, _NOISE))
-    return greedy_constrained(rest, time, constraint, limits, Ties(seed, _NOISE))
+        return greedy_rows(rest, time, stops, Ties(seed, _NOISE))
+    return greedy_constrained(rest, time, constraint, stops, Ties(seed, _NOISE))
 
 
 def _redo_some(best: _Best, constraint: int) -> Iterator[int]:
@@ -111,10 +109,10 @@ def _redo_some(best: _Best, constraint: int) -> Iterator[int]:
             # Now and then start below the largest weight, or accept a longer list.
             heaviest = int(rng.integers(part[0].max()) + 1) if rng.random() < 0.5 else time
             max_count = len(part[0]) + int(rng.random() < 0.1)
-            first, work = _peel(field, time, constraint, Limits(heaviest, time, 1, _TURN), seed)
+            first, work = _peel(field, time, constraint, Stops(heaviest, time, 1, _TURN), seed)
             time, max_count = time - int(first[0].sum()), max_count - len(first[0])
             heavy, more = _peel(
-                field, time, constraint, Limits(time, max_count, max_count, _TURN), seed
+                field, time, constraint, Stops(time, max_count, max_count, _TURN), seed
             )
             work, max_count = work + more, max_count - len(heavy[0])
             light, count = sweep(field, constraint, max_count)
