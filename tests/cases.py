@@ -1,6 +1,9 @@
 """Fields for the tests: fixed examples, Hypothesis strategies and data with known optima."""
 
+import contextlib
 import csv
+import signal
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -74,3 +77,30 @@ def signed_fields(draw, rows=7, columns=8):
     field -= draw(st.sampled_from([0, 0, 1, field.mean()]))
     field += draw(st.sampled_from([0, 1])) * rng.random(field.shape)
     return field, rng.random(field.shape) < draw(st.sampled_from([1, 1, 0.7]))
+
+
+fit_options = st.fixed_dictionaries(
+    {
+        "constraint": st.sampled_from(CONVEX),
+        "max_segments": st.integers(1, 7),
+        "time_penalty": st.sampled_from([0, 0, 0.3]),
+        "min_weight": st.sampled_from([0, 0.7, 3]),
+        "min_area": st.sampled_from([0, 1, 2.5, 6]),
+        "connected": st.booleans(),
+        "seed": st.integers(0, 9),
+    }
+)
+
+
+@contextlib.contextmanager
+def interrupted_after(seconds):
+    """Press Ctrl-C during the block, which must let it out."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            yield
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)

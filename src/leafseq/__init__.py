@@ -11,11 +11,16 @@ from .change.tradeoff import tradeoff
 from .convex.best_segment import best_segment
 from .convex.projection import project, prox
 from .files import read, write_dicom, write_json
+from .files.dose_case import DoseCase, read_dose_case
+from .fitting.dose_fit import DoseFit
+from .fitting.fit import fit
+from .fitting.fit_dose import fit_dose
 from .machine.bixels import BixelGrid, fields_from_bixels
 from .machine.collimator import Collimator
 from .machine.field import Field
 from .machine.geometry import Geometry
-from .plot import plot_segmentation, plot_tradeoff
+from .plot import plot_dvh, plot_plan, plot_segmentation, plot_tradeoff
+from .segments.apertures import Apertures
 from .segments.many import segment_many
 from .segments.quantize import quantize
 from .segments.segment import segment
@@ -37,11 +42,14 @@ from .timing.min_max import MinMaxSequence, min_max_sequence
 from .timing.subgradient import subgradient
 
 __all__ = [
+    "Apertures",
     "Approximation",
     "BixelGrid",
     "Collimator",
     "Constraint",
     "ConvergenceError",
+    "DoseCase",
+    "DoseFit",
     "Field",
     "FileNotice",
     "Geometry",
@@ -59,13 +67,18 @@ __all__ = [
     "complexity",
     "delivery_time",
     "fields_from_bixels",
+    "fit",
+    "fit_dose",
     "min_max_sequence",
+    "plot_dvh",
+    "plot_plan",
     "plot_segmentation",
     "plot_tradeoff",
     "project",
     "prox",
     "quantize",
     "read",
+    "read_dose_case",
     "segment",
     "segment_many",
     "subgradient",

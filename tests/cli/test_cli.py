@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -159,3 +160,36 @@ def test_a_progress_bar_appears_only_on_a_terminal(run, monkeypatch):
 def test_help_and_version(option, text):
     command = [sys.executable, "-m", "leafseq", option]
     assert text in subprocess.check_output(command, text=True)
+
+
+def test_fit_to_fluence(run):
+    outputs = "-o a.json --plot a.png --dicom a.dcm --mlc hd120 --bixel-mm 5"
+    done = run(f"fit a.csv --max-segments 3 --effort 0.1 {outputs}")
+    assert words(done.out)[1][-2] == "3"
+    (field,) = leafseq.read("a.json")
+    assert len(pydicom.dcmread("a.dcm").BeamSequence[0].ControlPointSequence) == 6
+    assert run("segment a.json --json").out == Path("a.json").read_text()
+    assert isinstance(field.segmentation, leafseq.Apertures)
+    assert "needs a dose case" in run("fit a.csv --max-segments 3 --dvh d.png", status=2).err
+
+
+def test_fit_to_a_dose_case(run):
+    case = {
+        "data": np.ones(3, "f2"),
+        "indices": np.arange(3, dtype="u2"),
+        "indptr": range(4),
+        "shape": (3, 3),
+        "lower": [2, 2, 0],
+        "upper": [2, 2, 0],
+        "x": [0, 5, 10],
+        "y": [0] * 3,
+        "bixel_mm": 5,
+    }
+    np.savez("case.npz", **case)
+    done = run("fit case.npz --max-segments 1 --effort 0.05 --time-penalty 4 --dvh d.png -o a.json")
+    assert leafseq.read("a.json")[0].fluence == pytest.approx(np.array([[1, 1, 0]]), abs=0.01)
+    assert re.search(r"scores below (5.99|6)", done.out)
+    assert Path("d.png").read_bytes().startswith(b"\x89PNG")
+    assert "it is a dose case" in run("segment case.npz", status=2).err
+    np.savez("case.npz", **case | {"indices": [0, 1, 3]})
+    assert "no CSC matrix" in run("fit case.npz --max-segments 1", status=2).err

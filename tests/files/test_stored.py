@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cases import FIVE_WAY, HARD, ROOT, SWEEP, fields_with_delta
-from leafseq import Field, Geometry, InputError, read, segment, verify, write_json
+from leafseq import Field, Geometry, InputError, fit, read, segment, verify, write_json
 
 FORMAT_1 = ROOT / "tests/stored/format1.json"
 
@@ -36,7 +36,7 @@ def test_format_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "newer"),
+        ({"format": 3}, "newer"),
         ({"shape": [10**6, 10**6]}, "too large"),
         ({"shape": [2, 2]}, r"fields\[0\]: segment"),
         ({"weights": [1.5]}, "whole numbers"),
@@ -72,3 +72,23 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, step):
 def test_only_sequenced_fields_are_written(tmp_path):
     with pytest.raises(InputError, match="no segments"):
         write_json(tmp_path / "a.json", Field("a", FIVE_WAY))
+
+
+def test_apertures_need_format_2_and_come_back_whole(tmp_path):
+    path, results = (
+        tmp_path / "a.json",
+        [fit(a, max_segments=2, constraint="icc", effort=0.05) for a in (FIVE_WAY, [[0]])],
+    )
+    write_json(path, [*results, segment(FIVE_WAY)])
+    assert [field.segmentation for field in read(path)] == [*results, segment(FIVE_WAY)]
+    document = json.loads(path.read_text())
+    assert document["format"] == 2
+    for change, message in [
+        ({"left": [[9, 0, 0]] * 2}, "row 0"),
+        ({"weights": [1]}, "1 lists of 3"),
+        ({"weights": [1, 0]}, "positive"),
+        ({"kind": "arc"}, "kind"),
+    ]:
+        path.write_text(json.dumps({"format": 2, "fields": [document["fields"][0] | change]}))
+        with pytest.raises(InputError, match=message):
+            read(path)

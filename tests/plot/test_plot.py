@@ -3,8 +3,16 @@ import io
 import numpy as np
 import pytest
 
-from cases import FIVE_WAY
-from leafseq import InputError, plot_segmentation, plot_tradeoff, segment, tradeoff
+from cases import FIVE_WAY, uniform
+from leafseq import (
+    InputError,
+    plot_dvh,
+    plot_plan,
+    plot_segmentation,
+    plot_tradeoff,
+    segment,
+    tradeoff,
+)
 
 
 def images(figure):
@@ -43,3 +51,30 @@ def test_the_curve_passes_through_every_point():
 def test_a_field_of_another_shape_is_refused():
     with pytest.raises(InputError, match="shape"):
         plot_segmentation(segment(FIVE_WAY), [[1]])
+
+
+def test_a_histogram_counts_the_voxels_at_or_above_each_dose():
+    doses = {"a": [1, 2, 3, 4, 9], "b": [2, 2, 2, 2, 0]}
+    figure = plot_dvh(doses, [0, 0, 0, 0, 1], ["target", "organ"])
+    volumes = [
+        np.interp([1.5, 3.5], *line.get_data()).tolist() for line in figure.axes[0].lines[:4]
+    ]
+    assert volumes == [[75, 25], [100, 0], [100, 100], [0, 0]]
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "target",
+        "organ",
+        "a",
+        "b",
+    ]
+    with pytest.raises(InputError, match="structure has shape"):
+        plot_dvh(doses, [0])
+    with pytest.raises(InputError, match="number of names"):
+        plot_dvh(doses, [0, 0, 0, 0, 1], ["target"])
+
+
+@pytest.mark.parametrize("count", [1, 9, 36])
+def test_an_overview_fits_a_screen(count):
+    results = [segment(uniform((9, 9), 20), method="sweep"), segment([[0]])] * count
+    figure = plot_plan(results[:count])
+    assert (figure.get_size_inches() <= (16, 9)).all()
+    assert sum(len(axes.images) for axes in figure.axes) == count

@@ -1,12 +1,9 @@
-import signal
-import threading
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases import SWEEP, fields, seeds, uniform
+from cases import SWEEP, fields, interrupted_after, seeds, uniform
 from leafseq import delivery_time, segment, segment_many, verify
 from leafseq_kernels.segments import row_fit
 from leafseq_kernels.segments.greedy import greedy
@@ -100,14 +97,9 @@ def test_ctrl_c_stops_an_endless_search(constraint, workers):
     options = {"constraint": constraint, "method": "search"}
     stack = uniform((2, 30, 30), 99)
     segment(stack[0], time_limit=0.1, **options)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        for delay in (0.05, 0.11, 0.23):
-            threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
-            with pytest.raises(KeyboardInterrupt):
-                segment_many(stack, workers=workers, time_limit=float("inf"), **options)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    for delay in (0.05, 0.11, 0.23):
+        with interrupted_after(delay):
+            segment_many(stack, workers=workers, time_limit=float("inf"), **options)
 
 
 @pytest.mark.parametrize("constraint", SWEEP)

@@ -9,7 +9,11 @@ from collections.abc import Sequence
 from ..support.errors import LeafseqError
 from ..support.notices import FileNotice, plain
 from .arguments import parser
-from .commands import run_segment, run_time
+from .fit import run_fit
+from .segment import run_segment
+from .time import run_time
+
+_COMMANDS = {"segment": run_segment, "time": run_time, "fit": run_fit}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("always", FileNotice)
             args = parser().parse_args(argv)
-            output = run_segment(args) if args.command == "segment" else run_time(args)
+            output = _COMMANDS[args.command](args)
         for notice in notices:
             print(f"note: {plain(str(notice.message))}", file=sys.stderr)
         print(output.rstrip("\n"), flush=True)

@@ -8,12 +8,13 @@ from .._version import __version__
 from ..files.table import DELIMITERS
 from ..machine.collimator import PRESETS
 from ..segments.sequencing import Method
-from ..support.constraints import CONSTRAINTS
+from ..support.constraints import CONSTRAINTS, CONVEX
 from ..support.errors import InputError
 
 _EXAMPLES = """examples:
   leafseq time field.csv
   leafseq segment field.csv --constraint icc --delta 1 --keep-zeros
+  leafseq fit case.npz --max-segments 45 --connected --plot plan.png --dvh dvh.png
   leafseq segment plan.npz --levels 20 -o plan.json --plot plan.pdf
   leafseq segment plan.npz --levels 20 --constraint icc --dicom plan.dcm \\
       --mlc millennium120 --bixel-mm 5 --mu-per-unit 1.5
@@ -32,11 +33,16 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     segment = commands.add_parser("segment", help="split fields into segments")
     time = commands.add_parser("time", help="print the least time under each sweep constraint")
-    _add_input(segment)
-    _add_input(time)
+    fit = commands.add_parser("fit", help="fit a few segments to fluence, or to a dose case")
+    for each in (segment, time, fit):
+        _add_input(each)
+    _add_levels(segment)
+    _add_levels(time)
+    _add_fitting(fit)
+    _add_output(fit)
     _add_sequencing(segment)
     _add_output(segment)
-    for each in (top, segment, time):
+    for each in (top, *commands.choices.values()):
         each.epilog, each.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
         each.allow_abbrev = False  # A later option must not break a script's abbreviation.
     return top
@@ -50,10 +56,17 @@ def _add_input(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="text table, NPY, NPZ, MAT, optimal_fluence or leafseq JSON; several make one plan",
     )
+    _add_reading(command)
+
+
+def _add_levels(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("levels and tolerance").add_argument
     add("--levels", type=int, metavar="N", help="round each field to N levels")
     add("--delta", type=float, metavar="D", help="let each bixel change by up to D (levels)")
     add("--keep-zeros", action="store_true", help="unlit bixels stay dark despite --delta")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading").add_argument
     add("--select", action="append", metavar="NAME", help="read only this field; may be repeated")
     add("--delimiter", choices=DELIMITERS, help="what separates the cells of a table")
@@ -73,6 +86,29 @@ def _add_sequencing(command: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="for each field, in a search or a solver (default: 10)",
     )
+
+
+def _add_fitting(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("fitting").add_argument
+    add(
+        "--max-segments",
+        type=int,
+        required=True,
+        metavar="K",
+        help="for each field of fluence, or for a whole dose case",
+    )
+    add("--constraint", choices=CONVEX, help="the machine's constraint (default: none)")
+    add("--time-penalty", type=float, default=0, metavar="P", help="the price of a unit of time")
+    add(
+        "--min-weight", type=float, default=0, metavar="W", help="of a segment, in units of fluence"
+    )
+    add("--min-area", type=float, default=0, metavar="BIXELS", help="of a segment's opening")
+    add("--connected", action="store_true", help="keep each opening in one piece")
+    add("--effort", type=float, default=1, help="scales the amount of work (default: 1)")
+    add("--seed", type=int, default=0, help="of the random choices (default: 0)")
+    add("--time-limit", type=float, metavar="SECONDS", help="for each field, or for a dose case")
+    add("--workers", type=int, default=1, metavar="N", help="threads; -1 for all cores")
+    add("--dvh", type=Path, metavar="FILE", help="draw a dose case's dose-volume histogram")
 
 
 def _add_output(command: argparse.ArgumentParser) -> None:

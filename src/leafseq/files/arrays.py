@@ -3,7 +3,7 @@
 import math
 import re
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -51,6 +51,10 @@ def read_npy(path: Path) -> list[Field]:
 
 
 def read_npz(path: Path, select: Collection[str] | None) -> list[Field]:
+    return _fields(load_npz(path, lambda listing: _choose(listing, select, path)))
+
+
+def load_npz(path: Path, choose: Callable[[Listing], list[str]]) -> dict[str, Array]:
     with open(path, "rb") as file, _damage_as_input_error("NPZ"), zipfile.ZipFile(file) as archive:
         members = {member.removesuffix(".npy"): member for member in archive.namelist()}
         if len(members) < len(archive.namelist()):
@@ -59,11 +63,11 @@ def read_npz(path: Path, select: Collection[str] | None) -> list[Field]:
         for name, member in members.items():
             with archive.open(member) as stream:
                 listing[name] = _npy_header(stream) if name != member else ((), 0)
-        for name in _choose(listing, select, path):
+        for name in choose(listing):
             with archive.open(members[name]) as stream:
                 arrays[name] = np.lib.format.read_array(stream, allow_pickle=False)
                 stream.read(1)  # The checksum is tested only at the end.
-    return _fields(arrays)
+    return arrays
 
 
 def read_mat(path: Path, select: Collection[str] | None) -> list[Field]:

@@ -14,6 +14,7 @@ from leafseq_kernels.support.jit import Array
 from .._version import __version__
 from ..machine.collimator import Collimator
 from ..machine.field import Field, with_segments
+from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
 from ..support.errors import InputError
 from ..support.extras import require
@@ -129,7 +130,9 @@ def _text(text: str, size: int) -> str:
     return plain(text).replace("\\", "/").encode()[:size].decode(errors="ignore")
 
 
-def _leaf_positions(field: Field, result: Segmentation, mlc: Collimator) -> tuple[Array, Array]:
+def _leaf_positions(
+    field: Field, result: Segmentation | Apertures, mlc: Collimator
+) -> tuple[Array, Array]:
     """Return both banks for every segment and pair, and the jaws that frame the field."""
     first = mlc.first_pair(field.geometry) if field.geometry else None
     if first is None or field.geometry is None:
@@ -143,14 +146,17 @@ def _leaf_positions(field: Field, result: Segmentation, mlc: Collimator) -> tupl
     if not len(result):
         return np.zeros((1, 2 * pairs)), jaws
     # Pairs outside the field close at the left leaf of the nearest row, which keeps ICC.
-    x = field.geometry.x_edges.clip(-mlc.reach, mlc.reach)
-    left = np.pad(x[result.left], ((0, 0), (first, pairs - first - m)), mode="edge")
+    edges = field.geometry.x_edges
+    x = np.interp([result.left, result.right], range(len(edges)), edges).clip(-mlc.reach, mlc.reach)
+    left = np.pad(x[0], ((0, 0), (first, pairs - first - m)), mode="edge")
     right = left.copy()
-    right[:, first : first + m] = x[result.right]
+    right[:, first : first + m] = x[1]
     return np.hstack([left, right]), jaws
 
 
-def _beam(number: int, field: Field, result: Segmentation, mlc: Collimator, energy: float) -> Any:
+def _beam(
+    number: int, field: Field, result: Segmentation | Apertures, mlc: Collimator, energy: float
+) -> Any:
     """A field of zeros becomes one closed segment of 0 MU."""
     leaves, jaws = _leaf_positions(field, result, mlc)
     elapsed = np.cumsum([0, *result.weights] if len(result) else [0, 1])

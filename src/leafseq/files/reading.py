@@ -6,11 +6,12 @@ from typing import Literal
 
 from ..machine.field import Field
 from ..support.errors import InputError
-from ..support.notices import plain
 from .arrays import read_mat, read_npy, read_npz
 from .atomic import PathLike
+from .dose_case import is_dose_case
 from .eclipse import is_eclipse, read_eclipse
 from .lexing import lines_of
+from .naming import naming_errors
 from .stored import read_json
 from .table import TextOptions, read_table
 
@@ -45,7 +46,7 @@ def read(
     path = Path(path)
     options = TextOptions(delimiter, decimal, first_row, first_column, missing_as_zero)
     names = [select] if isinstance(select, str) else select
-    try:
+    with naming_errors(path):
         fields = _read(path, names, options)
         if names is not None:
             for name in names:
@@ -54,10 +55,6 @@ def read(
             fields = [field for field in fields if any(_matches(field, name) for name in names)]
         if not fields:
             raise InputError("it holds no fields")
-    except OSError as error:
-        raise InputError(plain(f"cannot read {path}: {error.strerror or error}")) from None
-    except InputError as error:
-        raise InputError(plain(f"{path}: {error}")) from None
     return fields
 
 
@@ -69,6 +66,10 @@ def _read(path: Path, select: Collection[str] | None, options: TextOptions) -> l
     match suffix := path.suffix.lower():
         case ".npy":
             return read_npy(path)
+        case ".npz" if select is None and is_dose_case(path):
+            raise InputError(
+                "it is a dose case, not fluence; 'leafseq fit' and read_dose_case take it"
+            )
         case ".npz":
             return read_npz(path, select)
         case ".mat":

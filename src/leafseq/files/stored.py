@@ -1,21 +1,22 @@
 """leafseq's own JSON. Every later release must read what this one writes."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Array
+from leafseq_kernels.support.jit import Array, Reals
 
 from ..machine.field import Field, with_segments
 from ..machine.geometry import Geometry
+from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
-from ..segments.verify import check_segments, checked_arrays, delivered_by
-from ..support.arrays import check_shape
-from ..support.constraints import CONSTRAINTS
+from ..segments.verify import check_positions, check_segments, checked_arrays, delivered_by
+from ..support.arrays import check_shape, require_all
+from ..support.constraints import CONSTRAINTS, check_convex
 from ..support.delta import EXACT
 from ..support.errors import InputError, LeafseqError
 from ..support.memory import check_memory
@@ -23,24 +24,29 @@ from ..support.options import choice, finite, whole_number
 from .atomic import PathLike, write_files
 from .lexing import decode
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. Format 1 is written whenever it can hold the fields."""
 
 _COUNTS = ("delivery_time", "total_change", "time_bound", "count_bound")
 _ARRAYS = ("weights", "left", "right")
 
 
-def write_json(
-    path: PathLike, fields: Iterable[Field | Segmentation] | Field | Segmentation
-) -> None:
+Sequenced: TypeAlias = Iterable[Field | Segmentation | Apertures] | Field | Segmentation | Apertures
+
+
+def write_json(path: PathLike, fields: Sequenced) -> None:
     """Store sequenced fields, or bare segmentations, so that `read` gives them back whole."""
     write_files({Path(path): to_json(fields).encode()})
 
 
-def to_json(fields: Iterable[Field | Segmentation] | Field | Segmentation) -> str:
+def to_json(fields: Sequenced) -> str:
     records = []
     for field, result in with_segments(fields):
         record: dict[str, Any] = {"name": field.name, "shape": result.matrix.shape}
-        for key in ("constraint", "scale", *_COUNTS, *_ARRAYS):
+        keys: tuple[str, ...] = ("constraint", "scale", *_COUNTS, *_ARRAYS)
+        if isinstance(result, Apertures):
+            record["kind"], keys = "apertures", ("constraint", *_ARRAYS)
+        for key in keys:
             record[key] = np.asarray(getattr(result, key)).tolist()
         if field.gantry_angle is not None:
             record["gantry_angle"] = field.gantry_angle
@@ -48,7 +54,8 @@ def to_json(fields: Iterable[Field | Segmentation] | Field | Segmentation) -> st
             record["x_edges"] = field.geometry.x_edges.tolist()
             record["y_edges"] = field.geometry.y_edges.tolist()
         records.append(record)
-    return json.dumps({"format": FORMAT, "fields": records}) + "\n"
+    version = 2 if any("kind" in record for record in records) else 1
+    return json.dumps({"format": version, "fields": records}) + "\n"
 
 
 def read_json(path: Path) -> list[Field]:
@@ -92,6 +99,20 @@ def _field(record: dict[str, Any], bixels_so_far: int) -> Field:
     m, n = (whole_number("shape", length, 1) for length in record["shape"])
     check_shape((m, n), "the field")
     check_memory(16 * (bixels_so_far + m * n), "the fields", "split the file")
+    kind = record.get("kind", "segments")
+    choice("kind", kind, _READERS)
+    result = _READERS[kind](record, m, n)
+    placed = "x_edges" in record or "y_edges" in record
+    return Field(
+        record["name"],
+        result.matrix if result.scale == 1 else result.matrix * result.scale,
+        Geometry(record["x_edges"], record["y_edges"]) if placed else None,
+        record.get("gantry_angle"),
+        result,
+    )
+
+
+def _segments(record: dict[str, Any], m: int, n: int) -> Segmentation:
     choice("constraint", record["constraint"], CONSTRAINTS)
     time, change, time_bound, count_bound = (whole_number(key, record[key]) for key in _COUNTS)
     scale = finite("scale", record["scale"], positive=True)
@@ -109,14 +130,34 @@ def _field(record: dict[str, Any], bixels_so_far: int) -> Field:
     )
     check_segments(result, matrix, result.constraint, EXACT)
     finite("the largest fluence", scale * int(matrix.max()))
-    placed = "x_edges" in record or "y_edges" in record
-    return Field(
-        record["name"],
-        matrix if scale == 1 else matrix * scale,
-        Geometry(record["x_edges"], record["y_edges"]) if placed else None,
-        record.get("gantry_angle"),
-        replace(result, total_change=change),
-    )
+    return replace(result, total_change=change)
+
+
+def _apertures(record: dict[str, Any], m: int, n: int) -> Apertures:
+    check_convex(record["constraint"])
+    weights = _reals("weights", record["weights"], None)
+    left, right = (_reals(key, record[key], (len(weights), m)) for key in ("left", "right"))
+    require_all(weights, "weights", lambda x: x > 0, "positive")
+    check_positions(left, right, n, record["constraint"])
+    return Apertures.of(weights, left, right, n, record["constraint"])
+
+
+_READERS: dict[str, Callable[..., Segmentation | Apertures]] = {
+    "segments": _segments,
+    "apertures": _apertures,
+}
+
+
+def _reals(key: str, values: Any, shape: tuple[int, int] | None) -> Reals:
+    """Read a list of numbers, or a table of the given shape."""
+    array = np.array(values, object)
+    if shape and not array.size and not shape[0]:
+        array = array.reshape(shape)
+    numbers = all(type(x) in (int, float) and abs(x) < 1e100 for x in array.ravel())
+    if not numbers or array.shape != (shape or (array.size,)):
+        size = f"{shape[0]} lists of {shape[1]}" if shape else "a list of"
+        raise InputError(f"{key} must be {size} finite numbers")
+    return array.astype(np.float64)
 
 
 def _integers(key: str, values: Any) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
+from ..segments.apertures import Apertures
 from ..segments.segment import segment
 from ..segments.segmentation import Segmentation
 from ..support.arrays import one_field
@@ -28,15 +29,15 @@ class Field(ByValue):
     geometry : Geometry or None
     gantry_angle : float or None
         In degrees.
-    segmentation : Segmentation or None
-        Set by `sequenced`, and on fields read from leafseq's JSON.
+    segmentation : Segmentation, Apertures or None
+        Set by `sequenced` and `fit_dose`, and on fields read from leafseq's JSON.
     """
 
     name: str
     fluence: Array
     geometry: Geometry | None = None
     gantry_angle: float | None = None
-    segmentation: Segmentation | None = None
+    segmentation: Segmentation | Apertures | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -75,11 +76,13 @@ class Field(ByValue):
         return f"Field({', '.join(parts)})"
 
 
-def with_segments(fields: Any) -> list[tuple[Field, Segmentation]]:
+def with_segments(fields: Any) -> list[tuple[Field, Segmentation | Apertures]]:
     """Take what the writers accept: one or more sequenced fields or bare segmentations."""
     pairs = []
-    for k, field in enumerate([fields] if isinstance(fields, Field | Segmentation) else fields):
-        if isinstance(field, Segmentation):
+    for k, field in enumerate(
+        [fields] if isinstance(fields, Field | Segmentation | Apertures) else fields
+    ):
+        if isinstance(field, Segmentation | Apertures):
             field = Field(f"field {k + 1}", field.matrix * field.scale, segmentation=field)
         if not isinstance(field, Field) or field.segmentation is None:
             raise InputError(

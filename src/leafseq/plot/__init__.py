@@ -1,5 +1,8 @@
 """Pictures. Needs the ``plot`` extra, which is imported only when something is drawn."""
 
-from .segments import FORMATS, Panel, plot_segmentation, plot_tradeoff, render
+from .dvh import plot_dvh
+from .overview import plot_plan
+from .segments import plot_segmentation
+from .tradeoff import plot_tradeoff
 
-__all__ = ["FORMATS", "Panel", "plot_segmentation", "plot_tradeoff", "render"]
+__all__ = ["plot_dvh", "plot_plan", "plot_segmentation", "plot_tradeoff"]

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Iterable
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..support.arrays import numeric
 from ..support.delta import broadcastable
 from ..support.errors import InputError
-from ..support.extras import require
 from ..support.options import choice, flag
+from ..support.progress import progress_bar
 from ..support.workers import Workers, running, worker_count
 from .segment import segment
 from .segmentation import Segmentation
@@ -61,13 +60,14 @@ def segment_many(
     jobs = list(zip(range(len(fields)), fields, deltas, strict=True))
     size = 1 if count == 1 else min(_LARGEST_BATCH, 1 + len(jobs) // (16 * count))
     tasks = [(jobs[i : i + size], options) for i in range(0, len(jobs), size)]
-    bar = require("tqdm", "progress").tqdm(total=len(jobs), unit="field") if progress else None
     results: list[Segmentation] = []
-    with nullcontext() if bar is None else bar, running(_batch, tasks, workers) as batches:
+    with (
+        progress_bar(progress, len(jobs), "field") as tick,
+        running(_batch, tasks, workers) as batches,
+    ):
         for batch in batches:
             results += batch
-            if bar is not None:
-                bar.update(len(batch))
+            tick(len(batch))
     return results
 
 

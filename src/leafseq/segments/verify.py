@@ -138,12 +138,19 @@ def checked_arrays(result: Segmentation, shape: tuple[int, ...]) -> tuple[Ints, 
         raise VerificationError(f"segment {at[0]} has weight {weights[at]}; it must be positive")
     if weights.sum(dtype=np.float64) > 2**62:
         raise VerificationError("the weights add up to more than any field needs")
-    if at := _first((left < 0) | (left > right) | (right > shape[1])):
+    check_positions(left, right, shape[1], "none")
+    return weights.astype(np.int64), left, right
+
+
+def check_positions(left: Array, right: Array, columns: int, constraint: str) -> None:
+    """Check whole or real positions: that they are in range and, if asked, obey ICC."""
+    if at := _first((left < 0) | (left > right) | (right > columns)):
         raise VerificationError(
             f"segment {at[0]}, row {at[1]}: the leaves at {left[at]} and {right[at]} "
-            f"break 0 <= left <= right <= {shape[1]}"
+            f"break 0 <= left <= right <= {columns}"
         )
-    return weights.astype(np.int64), left, right
+    if constraint == "icc":
+        _no_collisions(left, right)
 
 
 def _rectangular(left: Array, right: Array) -> None:

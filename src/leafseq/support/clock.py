@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class Deadline:
 
     def __init__(self, seconds: float | None = None) -> None:
         self._end = math.inf if seconds is None else time.monotonic() + seconds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Deadline, (self.left(),)  # Another machine has another clock.
 
     def left(self) -> float:
         if hasattr(_thread, "cancelled") and _thread.cancelled.is_set():

@@ -47,3 +47,9 @@ def finite(name: str, value: Any, *, positive: bool = False) -> float:
             f"{name} is {value!r}; it must be a {'positive' if positive else 'finite'} number"
         )
     return float(value)
+
+
+def nonnegative(name: str, value: Any) -> float:
+    if finite(name, value) < 0:
+        raise InputError(f"{name} is {value!r}; it must not be negative")
+    return float(value)

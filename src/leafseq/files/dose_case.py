@@ -1,0 +1,105 @@
+"""A dose matrix with its prescription and bixels, in one NPZ file."""
+
+import contextlib
+import math
+import zipfile
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Array, Reals
+
+from ..fitting.dose_matrix import DoseMatrix
+from ..fitting.request import check_prescription
+from ..machine.bixels import BixelGrid
+from ..support.arrays import check_entries, numeric
+from ..support.errors import InputError
+from ..support.memory import check_memory
+from ..support.notices import notify
+from .arrays import Listing, load_npz
+from .atomic import PathLike
+from .naming import naming_errors
+
+_NEEDED = ("data", "indices", "indptr", "shape", "lower", "upper", "x", "y", "bixel_mm")
+_OPTIONAL = ("weights", "beam", "gantry_angles", "structure", "structure_names")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoseCase:
+    """The arguments of `fit_dose`, and of `plot_dvh` if the file names structures.
+
+    Attributes
+    ----------
+    dose : scipy.sparse.csc_array
+    grid : BixelGrid
+    lower, upper, weights : (voxels,) arrays
+    structure : (voxels,) array or None
+    structure_names : list of str or None
+    """
+
+    dose: Any
+    grid: BixelGrid
+    lower: Reals
+    upper: Reals
+    weights: Reals
+    structure: Array | None
+    structure_names: list[str] | None
+
+    def __repr__(self) -> str:
+        return f"DoseCase({self.dose.shape[0]} voxels, {self.grid})"
+
+
+def is_dose_case(path: Path) -> bool:
+    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
+        return {"data.npy", "indices.npy", "indptr.npy"} <= set(archive.namelist())
+    return False
+
+
+def read_dose_case(path: PathLike) -> DoseCase:
+    """Read an NPZ file with a dose matrix in CSC form; docs/files.md lists the keys."""
+    with naming_errors(Path(path)):
+        arrays = load_npz(Path(path), partial(_choose, path))
+        return _case(arrays)
+
+
+def _choose(path: PathLike, listing: Listing) -> list[str]:
+    if missing := [key for key in _NEEDED if key not in listing]:
+        raise InputError(f"it is not a whole dose case: it lacks {', '.join(map(repr, missing))}")
+    for key in listing.keys() - {*_NEEDED, *_OPTIONAL}:
+        notify(f"{path}: skipped {key!r}")
+    keys = [key for key in (*_NEEDED, *_OPTIONAL) if key in listing]
+    size = sum(math.prod(listing[key][0]) * max(4, listing[key][1]) for key in keys)
+    check_memory(size, "its arrays", "load it yourself, and call fit_dose")
+    return keys
+
+
+def _case(arrays: dict[str, Array]) -> DoseCase:
+    from scipy import sparse
+
+    for key in ("indices", "indptr", "shape"):
+        check_entries(numeric(arrays[key], key), key, whole=True)
+    data = numeric(arrays["data"], "data")
+    wide = data.astype(np.promote_types(data.dtype, np.float32), copy=False)
+    indices, indptr = (arrays[key].astype(np.int32, copy=False) for key in ("indices", "indptr"))
+    try:
+        voxels, bixels = map(int, arrays["shape"].flat)
+        dose = sparse.csc_array((wide, indices, indptr), shape=(voxels, bixels))
+        dose.check_format()
+    except (ValueError, TypeError) as error:
+        raise InputError(f"data, indices, indptr and shape are no CSC matrix: {error}") from None
+    check_memory(100 * dose.shape[0], "its voxels", "load it yourself, and call fit_dose")
+    angles: Any = arrays.get("gantry_angles")
+    size: Any = arrays["bixel_mm"]
+    grid = BixelGrid(
+        arrays["x"], arrays["y"], beam=arrays.get("beam"), bixel_mm=size, gantry_angles=angles
+    )
+    DoseMatrix(dose, grid)  # For its checks.
+    goals = check_prescription(
+        arrays["lower"], arrays["upper"], arrays.get("weights", 1), dose.shape[0]
+    )
+    names = arrays.get("structure_names")
+    listed = None if names is None else [str(name) for name in names.astype(str).flat]
+    return DoseCase(dose, grid, *goals, arrays.get("structure"), listed)

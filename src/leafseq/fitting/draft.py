@@ -1,0 +1,103 @@
+"""One beam's segments while they are being fitted to a target."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leafseq_kernels.fitting.anneal import Schedule, anneal
+from leafseq_kernels.fitting.beam import Beam, Limits, Misfit, add_beam
+from leafseq_kernels.support.jit import Reals
+
+from .shapes import best_shape
+
+_TRIALS = 3
+_NOTHING = 1e-13  # A smaller gain is not worth a segment; the fluence is of the order of 1.
+
+
+class Seed(NamedTuple):
+    """A segment that could be added, and by how much it would lower the misfit."""
+
+    gain: float
+    weight: float
+    leaves: Reals
+
+
+class Draft:
+    def __init__(self, importance: Reals, limits: Limits, rng: "np.random.Generator") -> None:
+        self.beam = Beam(np.zeros(0), np.zeros((len(importance), 0, 2)))
+        self.misfit = Misfit(np.zeros(importance.shape), importance)
+        self.limits, self.worth, self._random = limits, np.zeros(0), rng.integers(1, 2**63, 1)
+
+    def __len__(self) -> int:
+        return len(self.beam.weights)
+
+    def aim(self, target: Reals) -> None:
+        np.negative(target, out=self.misfit.excess)
+        add_beam(self.beam, self.misfit.excess)
+
+    def misfit_alone(self) -> float:
+        excess, importance = self.misfit
+        return float((importance * excess**2).sum())
+
+    def value(self) -> float:
+        return self.misfit_alone() + self.limits.time_penalty * float(self.beam.weights.sum())
+
+    def improve(self, sweeps: int, jumps: float, heat: float = 0.0) -> None:
+        if len(self):
+            schedule = Schedule(sweeps, float(jumps), heat)
+            self.worth = anneal(self.beam, self.misfit, self.limits, schedule, self._random)
+
+    def seed(self, share: float) -> Seed | None:
+        """Find a shape for a weight of this share of the greatest lack, and refine both in turn."""
+        (excess, importance), limits = self.misfit, self.limits
+        columns, best = np.arange(excess.shape[1]), None
+        weight = max(limits.min_weight, -share * float(excess[importance > 0].min(initial=0)))
+        for _ in range(_TRIALS):
+            gain = np.where(importance > 0, -importance * (2 * excess + weight), -np.inf)
+            if (leaves := best_shape(gain, limits)) is None:
+                return None
+            opened = importance * ((leaves[:, :1] <= columns) & (columns < leaves[:, 1:]))
+            if not (curvature := float(opened.sum())):
+                break
+            slope = 2 * float((opened * excess).sum()) + limits.time_penalty
+            weight = max(limits.min_weight, -slope / (2 * curvature))
+            if (lowered := -weight * (slope + weight * curvature)) > (
+                best.gain if best else _NOTHING
+            ):
+                best = Seed(lowered, weight, leaves)
+        return best
+
+    def add(self, seed: Seed) -> None:
+        new = Beam(np.array([seed.weight]), seed.leaves[:, np.newaxis].copy())
+        add_beam(new, self.misfit.excess)
+        weights, leaves = self.beam
+        self.beam = Beam(np.append(weights, seed.weight), np.concatenate([leaves, new.leaves], 1))
+        self.worth = np.append(self.worth, seed.gain)
+
+    def drop(self, k: int) -> None:
+        weights, leaves = self.beam
+        add_beam(Beam(-weights[k : k + 1], leaves[:, k : k + 1].copy()), self.misfit.excess)
+        self.beam = Beam(np.delete(weights, k), np.delete(leaves, k, 1).copy())
+        self.worth = np.delete(self.worth, k)
+
+    def reshape(self, k: int, share: float, jumps: float) -> None:
+        """Find segment k anew, where moves of one row cannot take it; keep that if it is better."""
+        before = self.value(), self.snapshot(), self.misfit.excess.copy(), self.worth
+        self.drop(k)
+        if seed := self.seed(share):
+            self.add(seed)
+        self.improve(3, jumps)
+        if self.value() > before[0]:
+            _, self.beam, self.misfit.excess[...], self.worth = before
+
+    def drop_useless(self) -> None:
+        while len(self) and self.worth.min() <= 0:
+            self.drop(int(self.worth.argmin()))
+            self.improve(1, 0)
+
+    def restore(self, beam: Beam) -> None:
+        """Take these segments; `aim` must follow."""
+        self.beam, self.worth = Beam(*map(np.copy, beam)), np.full(len(beam.weights), np.inf)
+
+    def snapshot(self) -> Beam:
+        return Beam(self.beam.weights.copy(), self.beam.leaves.copy())
