@@ -38,7 +38,7 @@ def limit(task, against, build, *args):
 
 
 def all_comparisons():
-    folders = ["timing", "change", "segments", "convex"]
+    folders = ["timing", "change", "segments", "convex", "fitting"]
     modules = [importlib.import_module(f"benchmarks.{name}.comparisons") for name in folders]
     return [comparison for module in modules for comparison in module.COMPARISONS]
 

@@ -10,28 +10,24 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
 
 import leafseq
 
 PENALTY = 0.5  # For each unit of time, in the plans that are compared.
 
-case = dict(np.load(Path(__file__).with_name("cshape_36beam_10mm.npz")))
-dose = sparse.csc_array(
-    (case["data"].astype(float), case["indices"].astype(np.int32), case["indptr"].astype(np.int32)),
-    shape=case["shape"],
-)
-angles = case["gantry_angles"]
+case = leafseq.read_dose_case(Path(__file__).with_name("cshape_36beam_10mm.npz"))
+angles = np.array(case.grid.gantry_angles)
 
 
 class Plan:
     """The fluence of some beams, as a stack, and accelerated proximal steps on it."""
 
     def __init__(self, beams):
-        used = np.isin(case["beam"], beams)
-        self.beams, self.dose = np.sort(beams), dose[:, used]
-        x, y, beam = (case[key][used] for key in ("x", "y", "beam"))
-        self.grid = leafseq.BixelGrid(x, y, beam=beam, bixel_mm=case["bixel_mm"])
+        self.beams = np.sort(beams)
+        index = case.grid.index[self.beams]
+        beam, row, column = np.nonzero(index >= 0)
+        self.dose = case.dose[:, index[index >= 0]].astype(float)
+        self.grid = leafseq.BixelGrid(column, row, beam=beam, bixel_mm=1)
         self.stack = np.zeros(self.grid.shape)
 
     def keeping(self, places):
@@ -42,10 +38,10 @@ class Plan:
 
     def excess(self, stack):
         d = self.dose @ self.grid.flat(stack)
-        return d - d.clip(case["lower"], case["upper"])
+        return d - d.clip(case.lower, case.upper)
 
     def objective(self):
-        return case["weights"] @ self.excess(self.stack) ** 2
+        return case.weights @ self.excess(self.stack) ** 2
 
     def times(self):
         return leafseq.delivery_time(self.stack)
@@ -55,13 +51,13 @@ class Plan:
         """One over the objective's greatest curvature, by power iteration."""
         v = np.ones(len(self.grid))
         for _ in range(15):
-            v = 2 * self.dose.T @ (case["weights"] * (self.dose @ (v / np.linalg.norm(v))))
+            v = 2 * self.dose.T @ (case.weights * (self.dose @ (v / np.linalg.norm(v))))
         return 0.95 / np.linalg.norm(v)
 
     def optimise(self, penalty, steps):
         ahead = self.stack
         for k in range(steps):
-            gradient = self.grid.stack(2 * (self.dose.T @ (case["weights"] * self.excess(ahead))))
+            gradient = self.grid.stack(2 * (self.dose.T @ (case.weights * self.excess(ahead))))
             new = leafseq.prox(
                 ahead - self.step * gradient, self.step * penalty, mask=self.grid.mask
             )

@@ -1,0 +1,32 @@
+"""asv: time and peak memory of the fits."""
+
+import leafseq
+
+from ..harness import OnField, grid
+from ..inputs import SWEEP
+from .comparisons import fitting
+from .phantom import phantom
+
+
+class Fit(OnField):
+    param_names = ("kind", "size", "constraint")
+    params = grid(["smooth"], [15, 100], SWEEP[:2])
+
+    def call(self, fluence, constraint):
+        leafseq.fit(fluence, max_segments=5, constraint=constraint)
+
+
+class FitDose:
+    param_names = ("voxel_mm", "constraint")
+    params = grid([9, 4], SWEEP[:2])
+    timeout = 300
+
+    def setup(self, voxel_mm, constraint):
+        self.call = fitting(*phantom(voxel_mm=voxel_mm), constraint=constraint, effort=0.1)
+        self.call(effort=0.002)
+
+    def time_call(self, voxel_mm, constraint):
+        self.call()
+
+    def peakmem_call(self, voxel_mm, constraint):
+        self.call()
