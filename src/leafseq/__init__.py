@@ -11,6 +11,7 @@ from .change.tradeoff import tradeoff
 from .convex.best_segment import best_segment
 from .convex.projection import project, prox
 from .files import read, write_dicom, write_json
+from .files.checking import check
 from .files.dose_case import DoseCase, read_dose_case
 from .fitting.dose_fit import DoseFit
 from .fitting.fit import fit
@@ -19,7 +20,11 @@ from .machine.bixels import BixelGrid, fields_from_bixels
 from .machine.collimator import Collimator
 from .machine.field import Field
 from .machine.geometry import Geometry
-from .plot import plot_dvh, plot_plan, plot_segmentation, plot_tradeoff
+from .machine.machine import Machine
+from .machine.sliding_window import sliding_window
+from .machine.trajectory import Trajectory
+from .machine.violations import Violation
+from .plot import plot_dvh, plot_plan, plot_segmentation, plot_tradeoff, plot_trajectory
 from .segments.apertures import Apertures
 from .segments.many import segment_many
 from .segments.quantize import quantize
@@ -55,15 +60,19 @@ __all__ = [
     "Geometry",
     "InputError",
     "LeafseqError",
+    "Machine",
     "MinMaxSequence",
     "MissingExtraError",
     "Segmentation",
     "TimeLimitError",
     "Tradeoff",
+    "Trajectory",
     "VerificationError",
+    "Violation",
     "__version__",
     "approximate",
     "best_segment",
+    "check",
     "complexity",
     "delivery_time",
     "fields_from_bixels",
@@ -74,6 +83,7 @@ __all__ = [
     "plot_plan",
     "plot_segmentation",
     "plot_tradeoff",
+    "plot_trajectory",
     "project",
     "prox",
     "quantize",
@@ -81,6 +91,7 @@ __all__ = [
     "read_dose_case",
     "segment",
     "segment_many",
+    "sliding_window",
     "subgradient",
     "tradeoff",
     "verify",

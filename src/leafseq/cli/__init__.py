@@ -8,7 +8,9 @@ from collections.abc import Sequence
 
 from ..support.errors import LeafseqError
 from ..support.notices import FileNotice, plain
+from ..support.spelling import as_flags
 from .arguments import parser
+from .check import run_check
 from .fit import run_fit
 from .segment import run_segment
 from .time import run_time
@@ -17,14 +19,16 @@ _COMMANDS = {"segment": run_segment, "time": run_time, "fit": run_fit}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status: 0, or 2 after a one-line error."""
+    """Run the command line and return its exit status: 0; 1 for violations; 2 after an error."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(record=True) as notices:
+        with warnings.catch_warnings(record=True) as notices, as_flags():
             warnings.simplefilter("always", FileNotice)
             args = parser().parse_args(argv)
-            output = _COMMANDS[args.command](args)
+            output, status = (
+                run_check(args) if args.command == "check" else (_COMMANDS[args.command](args), 0)
+            )
         for notice in notices:
             print(f"note: {plain(str(notice.message))}", file=sys.stderr)
         print(output.rstrip("\n"), flush=True)
@@ -36,4 +40,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As after `| head`. Python would complain again when it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    return 0
+    return status

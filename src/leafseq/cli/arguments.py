@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import NoReturn, get_args
+from typing import Any, NoReturn, get_args
 
 from .._version import __version__
 from ..files.table import DELIMITERS
@@ -17,7 +17,9 @@ _EXAMPLES = """examples:
   leafseq fit case.npz --max-segments 45 --connected --plot plan.png --dvh dvh.png
   leafseq segment plan.npz --levels 20 -o plan.json --plot plan.pdf
   leafseq segment plan.npz --levels 20 --constraint icc --dicom plan.dcm \\
-      --mlc millennium120 --bixel-mm 5 --mu-per-unit 1.5
+      --machine millennium120 --bixel-mm 5 --shift --mu-per-unit 1.5
+  leafseq segment clinic.dcm --dynamic --machine room.toml --template clinic.dcm --dicom new.dcm
+  leafseq check new.dcm --machine room.toml
 
 Research software, not a medical device."""
 
@@ -36,6 +38,10 @@ def parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="fit a few segments to fluence, or to a dose case")
     for each in (segment, time, fit):
         _add_input(each)
+    check = commands.add_parser("check", help="list where a plan breaks a machine's limits")
+    check.add_argument("plan", type=Path, metavar="PLAN", help="an RT Plan, or leafseq JSON")
+    check.add_argument("--json", action="store_true", help="print JSON")
+    _add_machine(check, required=True)
     _add_levels(segment)
     _add_levels(time)
     _add_fitting(fit)
@@ -54,7 +60,7 @@ def _add_input(command: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="text table, NPY, NPZ, MAT, optimal_fluence or leafseq JSON; several make one plan",
+        help="text table, NPY, NPZ, MAT, optimal_fluence, RT Plan or JSON; several make one plan",
     )
     _add_reading(command)
 
@@ -69,6 +75,7 @@ def _add_levels(command: argparse.ArgumentParser) -> None:
 def _add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading").add_argument
     add("--select", action="append", metavar="NAME", help="read only this field; may be repeated")
+    add("--bixel-mm", type=float, metavar="MM", help="for fields without geometry, and RT Plans")
     add("--delimiter", choices=DELIMITERS, help="what separates the cells of a table")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: '.' or ','")
     add("--first-row", choices=["data", "skip"], help="fluence, or coordinates to skip")
@@ -79,6 +86,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
 def _add_sequencing(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("sequencing").add_argument
     add("--constraint", choices=CONSTRAINTS, help="the machine's constraint (default: none)")
+    add("--dynamic", action="store_true", help="a sliding window in place of segments")
     add("--method", choices=get_args(Method), help="how to cut the segments (default: auto)")
     add(
         "--time-limit",
@@ -116,17 +124,12 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON in place of the summary")
     add("-o", "--output", type=Path, metavar="FILE", help="write the JSON to a file")
     add("--plot", type=Path, metavar="FILE", help="draw fields and segments: .png, .pdf or .svg")
-    add("--dicom", type=Path, metavar="FILE", help="write an unapproved RT Plan; needs --mlc")
-    add("--mlc", metavar="NAME", help=f"{', '.join(PRESETS)}, or a file of leaf boundaries in mm")
-    add("--bixel-mm", type=float, metavar="MM", help="bixel size of fields without geometry")
-    add(
-        "--mu-per-unit",
-        type=float,
-        default=1.0,
-        metavar="MU",
-        help="MU for one unit of fluence (default: 1)",
-    )
-    add("--energy", type=float, default=6.0, metavar="MV", help="photon energy (default: 6)")
+    add("--dicom", type=Path, metavar="FILE", help="write an unapproved RT Plan; needs --machine")
+    add("--template", type=Path, metavar="PLAN", help="take patient, study and isocentre from it")
+    add("--isocenter", type=float, nargs=3, metavar=("X", "Y", "Z"), help="in patient coordinates")
+    add("--energy", type=float, metavar="MV", help="photon energy (default: the field's own, or 6)")
+    add = _add_machine(command, required=False).add_argument
+    add("--shift", action="store_true", help="move rows that are half a leaf off onto the leaves")
     add(
         "--gantry",
         type=float,
@@ -134,3 +137,17 @@ def _add_output(command: argparse.ArgumentParser) -> None:
         metavar="DEG",
         help="gantry angle; give it once for each field",
     )
+
+
+def _add_machine(command: argparse.ArgumentParser, *, required: bool) -> Any:
+    group = command.add_argument_group("machine")
+    add, presets = (
+        group.add_mutually_exclusive_group(required=required).add_argument,
+        ", ".join(PRESETS),
+    )
+    add("--machine", metavar="NAME_OR_FILE", help=f"{presets}, a TOML file or an RT Plan")
+    add("--mlc", metavar="NAME", help="leaves with no limits: a preset, or a file of boundaries")
+    add = group.add_argument
+    add("--dose-rate", type=float, metavar="R", help="MU a minute (default: the machine's)")
+    add("--mu-per-unit", type=float, metavar="MU", help="MU for one unit of fluence (default: 1)")
+    return group

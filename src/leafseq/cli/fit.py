@@ -1,34 +1,35 @@
 """``leafseq fit``."""
 
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..files.atomic import write_files
 from ..files.dose_case import is_dose_case, read_dose_case
-from ..files.stored import to_json
 from ..fitting.fit import fit
 from ..fitting.fit_dose import fit_dose
-from ..machine.collimator import Collimator
 from ..machine.field import Field, with_segments
+from ..machine.layout import pairs_of
+from ..machine.machine import Machine
 from ..plot.dvh import plot_dvh
 from ..plot.rendering import render
-from ..plot.segments import Panel
 from ..support.errors import InputError
+from ..support.notices import FileNotice
+from ..support.options import nonnegative
 from .inputs import (
+    constraint_for,
     laid_out,
     naming,
-    read_collimator,
     read_fields,
+    read_machine,
     wants_progress,
     with_angles,
     with_progress,
 )
-from .outputs import check_outputs, output_files
+from .outputs import Results, check_outputs, deliver
 from .summary import table
 
 _OPTIONS = "max_segments time_penalty min_weight min_area connected effort seed time_limit workers"
@@ -36,24 +37,20 @@ _OPTIONS = "max_segments time_penalty min_weight min_area connected effort seed 
 
 def run_fit(args: Namespace) -> str:
     check_outputs(args)
-    collimator = read_collimator(args.mlc) if args.mlc else None
+    machine = read_machine(args)
     options = {name: getattr(args, name) for name in _OPTIONS.split()}
-    options["constraint"] = args.constraint or "none"
-    if any(map(is_dose_case, args.files)):
-        fields, summary, contents = _fit_dose(options, args)
-    else:
-        fields, summary, contents = *_fit_fields(options, collimator, args), {}
-    panels = [Panel(result, field.fluence, field.name) for field, result in with_segments(fields)]
-    write_files(contents | output_files(fields, panels, collimator, args))
-    return to_json(fields) if args.json else summary
+    options["constraint"] = constraint_for(machine, args.constraint or "none")
+    if machine and machine.min_mu:
+        least = machine.min_mu / (args.mu_per_unit or 1)
+        options["min_weight"] = max(nonnegative("--min-weight", args.min_weight), least)
+    fitting = _fit_dose if any(map(is_dose_case, args.files)) else _fit_fields
+    return deliver(fitting(options, machine, args), machine, args)
 
 
-def _fit_fields(
-    options: dict[str, Any], collimator: Collimator | None, args: Namespace
-) -> tuple[list[Field], str]:
+def _fit_fields(options: dict[str, Any], machine: Machine | None, args: Namespace) -> Results:
     if args.dvh:
         raise InputError("--dvh needs a dose case, not fluence")
-    fields = [laid_out(field, collimator, args) for field in with_angles(read_fields(args), args)]
+    fields = [laid_out(field, machine, args) for field in with_angles(read_fields(args), args)]
     done, rows = [], []
     with with_progress(fields) as each:
         for field in each:
@@ -65,18 +62,20 @@ def _fit_fields(
             )
             time = round(result.delivery_time, 3)
             rows.append([field.name, result.matrix.shape, time, len(result), f"{error:.2%}"])
-    return done, table(["field", "size", "time", "segments", "error (L2)"], rows)
+    return Results(done, [table(["field", "size", "time", "segments", "error (L2)"], rows)])
 
 
-def _fit_dose(
-    options: dict[str, Any], args: Namespace
-) -> tuple[list[Field], str, dict[Path, bytes]]:
+def _fit_dose(options: dict[str, Any], machine: Machine | None, args: Namespace) -> Results:
     if len(args.files) > 1 or args.select:
         raise InputError("a dose case is a whole plan; give it alone, and without --select")
     case = read_dose_case(args.files[0])
+    for field in case.grid.fields(np.zeros(len(case.grid))) if machine else ():
+        with warnings.catch_warnings():  # Fail before the work.
+            warnings.simplefilter("ignore", FileNotice)
+            _on_leaves(field, machine, args)
     options |= {"lower": case.lower, "upper": case.upper, "weights": case.weights}
     result = fit_dose(case.dose, case.grid, **options, progress=wants_progress())
-    fields = with_angles(list(result.fields), args)
+    fields = [_on_leaves(field, machine, args) for field in with_angles(list(result.fields), args)]
     rows = [
         [f.name, r.matrix.shape, round(r.delivery_time, 3), len(r)]
         for f, r in with_segments(fields)
@@ -95,7 +94,15 @@ def _fit_dose(
     if args.dvh:
         figure = plot_dvh(case.dose @ result.fluence, case.structure, case.structure_names)
         contents[args.dvh] = render([figure], args.dvh.suffix.lower())
-    return fields, "\n".join(lines), contents
+    return Results(fields, lines, files=contents)
+
+
+def _on_leaves(field: Field, machine: Machine | None, args: Namespace) -> Field:
+    """Segments that are fitted to a dose cannot be averaged."""
+    if machine:
+        field = machine.collimator.placed(field, None, args.shift)
+        pairs_of(field, machine.collimator)
+    return field
 
 
 def _rounded_down(bound: float) -> str:

@@ -13,43 +13,76 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from ..files.lexing import lines_of, number
+from ..files.dicom.dataset import is_dicom
+from ..files.machine_files import read_boundaries
+from ..files.naming import naming_errors
 from ..files.reading import read
 from ..machine.collimator import PRESETS, Collimator
+from ..machine.export import bare
 from ..machine.field import Field
 from ..machine.geometry import Geometry
+from ..machine.machine import Machine
+from ..machine.step_and_shoot import with_icc
 from ..segments.quantize import quantize
 from ..segments.segmentation import Segmentation
 from ..support.arrays import check_entries, first_fraction, place
+from ..support.constraints import Constraint
 from ..support.errors import InputError
 from ..support.extras import require
+from ..support.options import finite
 
 
 def read_fields(args: Namespace) -> list[Field]:
-    names = ("select", "delimiter", "decimal", "first_row", "first_column", "missing_as_zero")
+    names = (
+        "select",
+        "delimiter",
+        "decimal",
+        "first_row",
+        "first_column",
+        "missing_as_zero",
+        "bixel_mm",
+    )
     options = {name: getattr(args, name) for name in names}
     return [field for path in args.files for field in read(path, **options)]
 
 
-def read_collimator(name: str) -> Collimator:
+def read_machine(args: Namespace) -> Machine | None:
+    """``--mlc`` gives leaves with no limits; ``--machine`` a preset, a TOML file or a plan."""
+    if (name := args.machine or getattr(args, "mlc", None)) is None:
+        return None
     path = Path(name)
-    if name in PRESETS or not path.is_file():
-        return Collimator.preset(name)
-    try:
-        cells = " ".join(text for _, text in lines_of(path)).replace(", ", " ").split()
-        cells = cells[0].split(",") if len(cells) == 1 else cells
-        values = [cell if (value := number(cell, ".")) is None else value for cell in cells]
-        return Collimator(np.array(values, object), path.stem)
-    except (InputError, OSError) as error:
-        raise InputError(f"{path}: {error}") from None
+    if name not in PRESETS and not path.is_file():
+        raise InputError(f"{name!r} is no file and no preset; choose from {', '.join(PRESETS)}")
+    if not args.machine:
+        machine = bare(Collimator.preset(name) if name in PRESETS else read_boundaries(path))
+    elif name in PRESETS:
+        machine = Machine.preset(name)
+    else:
+        with naming_errors(path):
+            read_file = Machine.from_plan if is_dicom(path) else Machine.from_toml
+        machine = read_file(path)
+    rate = getattr(args, "dose_rate", None)
+    return (
+        machine
+        if rate is None
+        else replace(machine, dose_rate=finite("--dose-rate", rate, positive=True))
+    )
 
 
-def laid_out(field: Field, collimator: Collimator | None, args: Namespace) -> Field:
-    if collimator:
-        return collimator.align(field, bixel_mm=args.bixel_mm)
-    if args.bixel_mm is not None and field.geometry is None:
-        return replace(field, geometry=Geometry.centred(field.fluence.shape, args.bixel_mm))
+def laid_out(field: Field, machine: Machine | None, args: Namespace) -> Field:
+    size = args.bixel_mm
+    if machine:
+        if field.geometry and size and np.allclose(np.diff(field.geometry.x_edges), size):
+            size = None
+        align = machine.align if args.machine else machine.collimator.align
+        return align(field, bixel_mm=size, shift=args.shift)
+    if size is not None and field.geometry is None:
+        return replace(field, geometry=Geometry.centred(field.fluence.shape, size))
     return field
+
+
+def constraint_for(machine: Machine | None, constraint: Constraint) -> Constraint:
+    return with_icc(constraint) if machine and not machine.interdigitation else constraint
 
 
 def requested(field: Field, args: Namespace, *, whole: bool) -> tuple[Array, float]:
@@ -58,6 +91,8 @@ def requested(field: Field, args: Namespace, *, whole: bool) -> tuple[Array, flo
         return quantize(field.fluence, args.levels)
     if isinstance(field.segmentation, Segmentation):
         return field.segmentation.matrix, field.segmentation.scale
+    if (steps := field.steps_per_unit()) > 1:
+        return np.rint(steps * field.fluence), 1 / steps
     if whole and (index := first_fraction(field.fluence)) is not None:
         value = f"{place('fluence', index)} is {field.fluence[index]:g}"
         raise InputError(
@@ -66,9 +101,10 @@ def requested(field: Field, args: Namespace, *, whole: bool) -> tuple[Array, flo
     return field.fluence, 1.0
 
 
-def delta_for(matrix: Array, args: Namespace) -> Any:
+def delta_for(field: Field, matrix: Array, args: Namespace) -> Any:
     delta = np.array(args.delta or 0)
     check_entries(delta, "delta")
+    delta = delta * (1 if args.levels or field.segmentation is not None else field.steps_per_unit())
     return delta * (matrix > 0) if args.keep_zeros else delta
 
 
@@ -77,6 +113,8 @@ def naming(field: Field) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if str(error).startswith((f"{field.name}:", f"{field.name} ")):
+            raise
         raise InputError(f"{field.name}: {error}") from None
 
 

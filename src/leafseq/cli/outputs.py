@@ -1,18 +1,30 @@
-"""The files that the commands write."""
+"""The files that the commands write, and what is said about an exported plan."""
 
+import os
 from argparse import Namespace
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from ..files.dicom import to_dicom
+from ..change.results import Tradeoff
+from ..files.atomic import refuse_overwriting, write_files
+from ..files.dicom.template import read_template
+from ..files.dicom.writing import to_dicom
 from ..files.stored import to_json
-from ..machine.collimator import PRESETS, Collimator
+from ..machine.collimator import PRESETS
+from ..machine.export import export
 from ..machine.field import Field
+from ..machine.machine import Machine
 from ..plot.overview import plot_plan
 from ..plot.rendering import FORMATS, render
-from ..plot.segments import Panel, page
+from ..plot.segments import plot_segmentation
+from ..plot.trajectory import plot_trajectory
+from ..segments.apertures import Apertures
+from ..segments.segmentation import Segmentation
 from ..support.errors import InputError
 from ..support.extras import require
+from ..support.notices import notify
 from ..support.options import choice, finite
+from .summary import export_summary
 
 
 def check_outputs(args: Namespace) -> None:
@@ -22,30 +34,62 @@ def check_outputs(args: Namespace) -> None:
         if path:
             choice(f"the ending of {option}", path.suffix.lower(), FORMATS)
             require("matplotlib", "plot")
+    for option in ("dicom", "shift", "dynamic"):
+        if getattr(args, option, None) and not (args.machine or args.mlc):
+            raise InputError(f"--{option} needs --machine or --mlc: {', '.join(PRESETS)} or a file")
+    for option in ("template", "isocenter"):
+        if getattr(args, option) and not args.dicom:
+            raise InputError(f"--{option} needs --dicom")
     if args.dicom:
-        if not args.mlc:
-            raise InputError(f"--dicom needs --mlc: {', '.join(PRESETS)} or a file of boundaries")
         require("pydicom", "dicom")
-    finite("--mu-per-unit", args.mu_per_unit, positive=True)
-    taken = {path.resolve() for path in args.files}
-    for path in filter(None, (args.output, args.dicom, *pictures.values())):
-        if path.resolve() in taken:
-            raise InputError(f"cannot write {path}: it is also an input or another output")
-        if not path.resolve().parent.is_dir():
+    if args.mu_per_unit is not None:
+        finite("--mu-per-unit", args.mu_per_unit, positive=True)
+    outputs = [path for path in (args.output, args.dicom, *pictures.values()) if path]
+    machines = [Path(name) for name in (args.machine, args.mlc) if name and name not in PRESETS]
+    refuse_overwriting(outputs, [*args.files, *machines, *[args.template] * bool(args.template)])
+    for path in outputs:
+        if not Path(os.path.realpath(path)).parent.is_dir():
             raise InputError(f"cannot write {path}: its folder does not exist")
-        taken.add(path.resolve())
+    if args.template:
+        read_template(args.template)
 
 
-def output_files(
-    fields: list[Field], panels: list[Panel], collimator: Collimator | None, args: Namespace
-) -> dict[Path, bytes]:
-    contents = {}
+class Results(NamedTuple):
+    """What a command has made."""
+
+    fields: list[Field]
+    summary: list[str]
+    curves: list[Tradeoff | None] | None = None
+    files: dict[Path, bytes] | None = None
+
+
+def deliver(results: Results, machine: Machine | None, args: Namespace) -> str:
+    """Write all the files or none, and return the text to print."""
+    fields, contents, report = results.fields, dict(results.files or {}), []
     if args.output:
         contents[args.output] = to_json(fields).encode()
     if args.plot:
         suffix = args.plot.suffix.lower()
-        paged = suffix == ".pdf" or len(fields) == 1
-        contents[args.plot] = render(map(page, panels) if paged else [plot_plan(fields)], suffix)
-    if args.dicom and collimator:
-        contents[args.dicom] = to_dicom(fields, collimator, args.mu_per_unit, args.energy)
-    return contents
+        pages = map(_page, fields, results.curves or [None] * len(fields))
+        contents[args.plot] = render(
+            pages if suffix == ".pdf" or len(fields) == 1 else [plot_plan(fields)], suffix
+        )
+    if machine and (args.dicom or any(field.trajectory for field in fields)):
+        exported = [export(field, machine, args.mu_per_unit) for field in fields]
+        report = export_summary(exported, machine, args)
+        if args.dicom:
+            contents[args.dicom] = to_dicom(
+                exported, machine.name, args.energy, args.template, args.isocenter
+            )
+    write_files(contents)
+    if not args.json:
+        return "\n".join([*results.summary, *[""] * bool(results.summary and report), *report])
+    for line in "\n".join(report).splitlines():
+        notify(line)
+    return to_json(fields)
+
+
+def _page(field: Field, curve: Tradeoff | None) -> Any:
+    if isinstance(field.segmentation, Segmentation | Apertures):
+        return plot_segmentation(field.segmentation, field, name=field.name, curve=curve)
+    return plot_trajectory(field)

@@ -1,33 +1,35 @@
 """``leafseq segment``."""
 
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 
 from leafseq_kernels.support.jit import Array
 
+from ..change.results import Tradeoff
 from ..change.tradeoff import tradeoff
-from ..files.atomic import write_files
-from ..files.stored import to_json
-from ..machine.field import Field, with_segments
-from ..plot.segments import Panel
-from ..segments.apertures import Apertures
+from ..machine.field import Field
+from ..machine.machine import Machine
+from ..machine.sliding_window import sliding_window
 from ..segments.segment import segment
 from ..segments.segmentation import Segmentation
-from ..support.constraints import SWEEP
+from ..support.constraints import CONVEX, SWEEP
 from ..support.errors import InputError
 from ..support.notices import notify
+from ..support.options import choice
 from ..timing.delivery_time import delivery_time
 from .inputs import (
+    constraint_for,
     delta_for,
     laid_out,
     naming,
-    read_collimator,
     read_fields,
+    read_machine,
     requested,
     with_angles,
     with_progress,
 )
-from .outputs import check_outputs, output_files
+from .outputs import Results, check_outputs, deliver
 from .summary import segment_summary
 
 _LONGEST_CURVE = 10**6
@@ -35,56 +37,69 @@ _LONGEST_CURVE = 10**6
 
 def run_segment(args: Namespace) -> str:
     check_outputs(args)
-    collimator = read_collimator(args.mlc) if args.mlc else None
-    fields = with_angles(read_fields(args), args)
-    placed = [laid_out(field, collimator, args) for field in fields]
+    machine = read_machine(args)
+    fields = [laid_out(field, machine, args) for field in with_angles(read_fields(args), args)]
+    results = (
+        _dynamic(fields, machine, args)
+        if args.dynamic and machine
+        else _static(fields, machine, args)
+    )
+    return deliver(results, machine, args)
 
-    done, panels, lit = [], [], 0
-    with with_progress(list(zip(fields, placed, strict=True))) as each:
-        for original, field in each:
-            with naming(field):
-                result, matrix = _sequenced(field, original, args)
-            done.append(replace(field, segmentation=result))
-            lit += int(((matrix == 0) & (result.matrix > 0)).sum())
-            if args.plot:
-                panels.append(_panel(done[-1], result, matrix, args))
 
-    write_files(output_files(done, panels, collimator, args))
-    if args.json:
-        return to_json(done)
-    averaged = sum(old.fluence is not new.fluence for old, new in zip(fields, placed, strict=True))
-    return segment_summary(with_segments(done), args, lit, averaged)
+def _dynamic(fields: list[Field], machine: Machine, args: Namespace) -> Results:
+    for option in ("levels", "delta", "method"):
+        if getattr(args, option) is not None:
+            raise InputError(f"--{option} does not apply with --dynamic, which takes real fluence")
+    choice("--constraint with --dynamic", args.constraint or "none", CONVEX)
+    if args.constraint == "icc":
+        machine = replace(machine, interdigitation=False)
+    if not machine.leaf_speed:
+        notify(f"{machine.name} has no leaf_speed, so its leaves are taken to move at once")
+    with with_progress(fields) as each, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*the sliding window differs")  # The summary says so.
+        unit = args.mu_per_unit or 1
+        return Results([sliding_window(field, machine, mu_per_unit=unit) for field in each], [])
+
+
+def _static(fields: list[Field], machine: Machine | None, args: Namespace) -> Results:
+    done, curves, lit = [], [], 0
+    options = args.constraint, args.method, args.levels, args.delta
+    with with_progress(fields) as each:
+        for field in each:
+            curve = None
+            if field.segmentation is not None and all(option is None for option in options):
+                notify(f"{field.name}: kept the stored segments")
+            else:
+                with naming(field):
+                    result, matrix, curve = _sequenced(field, machine, args)
+                field = replace(field, segmentation=result)
+                lit += int(((matrix == 0) & (result.matrix > 0)).sum())
+            done.append(field)
+            curves.append(curve)
+    return Results(done, segment_summary(done, args, lit), curves)
 
 
 def _sequenced(
-    field: Field, original: Field, args: Namespace
-) -> tuple[Segmentation | Apertures, Array]:
-    """Return the segments and the matrix asked for. Stored segments stay unless told otherwise."""
-    options = args.constraint, args.method, args.levels, args.delta
-    if field.segmentation is not None and all(option is None for option in options):
-        notify(f"{field.name}: kept the stored segments")
-        return field.segmentation, field.segmentation.matrix
-    try:
-        matrix, scale = requested(field, args, whole=True)
-    except InputError as error:
-        if field.fluence is original.fluence:
-            raise
-        raise InputError(f"after averaging onto the leaves, {error}") from None
-    stored = original.segmentation
+    field: Field, machine: Machine | None, args: Namespace
+) -> tuple[Segmentation, Array, Tradeoff | None]:
+    """Return the segments, the matrix that was asked for, and its curve if that is to be drawn."""
+    matrix, scale = requested(field, args, whole=True)
+    stored, delta = (field.requested or field).segmentation, delta_for(field, matrix, args)
+    constraint = constraint_for(
+        machine, args.constraint or ("none" if stored is None else stored.constraint)
+    )
     result = segment(
         matrix,
-        constraint=args.constraint or ("none" if stored is None else stored.constraint),
-        delta=delta_for(matrix, args),
+        constraint=constraint,
+        delta=delta,
         method=args.method or "auto",
         time_limit=args.time_limit,
     )
-    return replace(result, scale=scale), matrix
-
-
-def _panel(field: Field, result: Segmentation | Apertures, matrix: Array, args: Namespace) -> Panel:
-    curve = None
-    if args.delta and result.constraint in SWEEP:
-        exact = delivery_time(matrix, constraint=result.constraint)
-        if exact - result.delivery_time <= _LONGEST_CURVE:
-            curve = tradeoff(matrix, delta=delta_for(matrix, args), constraint=result.constraint)
-    return Panel(result, field.fluence, field.name, curve)
+    drawn = args.plot and args.delta and constraint in SWEEP
+    short = (
+        drawn
+        and delivery_time(matrix, constraint=constraint) - result.delivery_time <= _LONGEST_CURVE
+    )
+    curve = tradeoff(matrix, delta=delta, constraint=constraint) if short else None
+    return replace(result, scale=scale), matrix, curve

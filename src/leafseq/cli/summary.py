@@ -3,8 +3,10 @@
 from argparse import Namespace
 from typing import Any
 
-from ..machine.field import Field
-from ..segments.apertures import Apertures
+from ..machine.collimator import PRESETS, describe_shift
+from ..machine.export import Exported
+from ..machine.field import Field, with_segments
+from ..machine.machine import Machine
 from ..segments.segmentation import Segmentation
 from ..support.notices import plain
 
@@ -24,28 +26,52 @@ def table(heads: list[str], rows: list[list[Any]]) -> str:
     )
 
 
-def segment_summary(
-    fields: list[tuple[Field, Segmentation | Apertures]], args: Namespace, lit: int, averaged: int
-) -> str:
+def segment_summary(fields: list[Field], args: Namespace, lit: int) -> list[str]:
+    pairs = with_segments(fields)
     rows = [
         [f.name, r.matrix.shape, r.delivery_time, len(r), getattr(r, "total_change", 0)]
-        for f, r in fields
+        for f, r in pairs
     ]
     lines = [table(["field", "size", "time", "segments", "change"], rows)]
     lines += [
         f"{plain(field.name)}: the time is not proven least; it is at least {result.time_bound}"
-        for field, result in fields
+        for field, result in pairs
         if isinstance(result, Segmentation) and not result.optimal
     ]
     if args.delta and not args.keep_zeros:
         lines.append(f"The tolerance lit {lit} unlit bixels; --keep-zeros keeps them dark.")
-    if averaged:
+    if averaged := sum(field.requested is not None for field in fields):
         lines.append(
-            f"Rows were averaged onto the leaves by area in {averaged} of {len(fields)} fields."
+            f"Rows were averaged onto the leaves by area in {averaged} of {len(fields)} fields, "
+            "which the column 'change' leaves out."
         )
-    if args.dicom:
-        total = args.mu_per_unit * sum(result.scale * result.delivery_time for _, result in fields)
-        lines.append(
-            f"The research plan has {total:.6g} MU, at --mu-per-unit {args.mu_per_unit:g}."
-        )
-    return "\n".join(lines)
+        if args.levels is None and any(result.scale != 1 for _, result in pairs):
+            units = ", ".join(f"{result.scale:.4g}" for _, result in pairs)
+            lines.append(f"Times and changes count steps of {units} units of fluence.")
+    return lines
+
+
+def export_summary(exported: list[Exported], machine: Machine, args: Namespace) -> list[str]:
+    rows = [
+        [
+            each.field.name,
+            each.field.fluence.shape,
+            len(each.beams),
+            sum(len(beam.mu) for beam in each.beams),
+            round(each.mu, 2),
+            f"{each.error:.2%}",
+        ]
+        for each in exported
+    ]
+    lines = [table(["field", "size", "beams", "control points", "MU", "error (L1)"], rows)]
+    total = sum(each.mu for each in exported)
+    units = {
+        args.mu_per_unit or getattr(each.field.segmentation, "mu_per_unit", 1) for each in exported
+    }
+    listed = ", ".join(f"{unit:g}" for unit in sorted(units))
+    lines.append(f"The research plan has {total:.6g} MU, at --mu-per-unit {listed}.")
+    for offset in sorted({round(each.field.shift_mm, 6) for each in exported} - {0}):
+        lines.append(f"In the plan {describe_shift(offset)}.")
+    if args.machine in PRESETS:
+        lines.append(f"Limits of {machine.name}: {machine.source}")
+    return lines

@@ -15,7 +15,8 @@ def run_time(args: Namespace) -> str:
         with naming(field):
             matrix, _ = requested(field, args, whole=False)
             times = [
-                delivery_time(matrix, constraint=c, delta=delta_for(matrix, args)) for c in SWEEP
+                delivery_time(matrix, constraint=c, delta=delta_for(field, matrix, args))
+                for c in SWEEP
             ]
         rows.append([field.name, matrix.shape, *times])
     return table(["field", "size", *SWEEP], rows)

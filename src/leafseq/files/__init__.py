@@ -8,7 +8,7 @@ from ..machine.collimator import Collimator
 from ..machine.field import Field
 from ..machine.geometry import Geometry
 from ..support.notices import FileNotice
-from .dicom import write_dicom
+from .dicom.writing import write_dicom
 from .reading import read
 from .stored import write_json
 

@@ -18,6 +18,7 @@ from ..support.errors import InputError
 from ..support.memory import check_memory
 from ..support.notices import notify
 from . import matlab
+from .matrad import is_workspace, read_workspace
 
 Listing = dict[str, tuple[tuple[int, ...], int]]
 """The shape and item size of each variable; a size of 0 if it is not an array of real numbers."""
@@ -73,6 +74,8 @@ def load_npz(path: Path, choose: Callable[[Listing], list[str]]) -> dict[str, Ar
 def read_mat(path: Path, select: Collection[str] | None) -> list[Field]:
     with open(path, "rb") as file, _damage_as_input_error("MATLAB"):
         listing = matlab.listing(file)
+        if is_workspace(listing):
+            return read_workspace(file, list(listing))
         # MATLAB stacks its pages along the last axis.
         paged = {name: (shape[2:] + shape[:2], size) for name, (shape, size) in listing.items()}
         arrays = matlab.load(file, _choose(paged, select, path))

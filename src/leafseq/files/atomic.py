@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
@@ -34,3 +34,21 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
     finally:
         for draft in staged.values():
             draft.unlink(missing_ok=True)
+
+
+def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """No output may be an input or another output, through any link or spelling of its path."""
+    taken = set(map(_identity, inputs))
+    for path in outputs:
+        if _identity(path) in taken:
+            raise InputError(f"cannot write {path}: it is also an input or another output")
+        taken.add(_identity(path))
+
+
+def _identity(path: Path) -> object:
+    real = os.path.realpath(path)
+    try:
+        status = os.stat(real)
+    except OSError:
+        return os.path.normcase(real)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(real)

@@ -8,6 +8,8 @@ from ..machine.field import Field
 from ..support.errors import InputError
 from .arrays import read_mat, read_npy, read_npz
 from .atomic import PathLike
+from .dicom.dataset import is_dicom
+from .dicom.fluence import read_plan
 from .dose_case import is_dose_case
 from .eclipse import is_eclipse, read_eclipse
 from .lexing import lines_of
@@ -25,14 +27,15 @@ def read(
     first_row: Literal["data", "skip"] | None = None,
     first_column: Literal["data", "skip"] | None = None,
     missing_as_zero: bool = False,
+    bixel_mm: float | None = None,
 ) -> list[Field]:
     """Read the fields in a file. What is skipped is reported as a `FileNotice` warning.
 
     Parameters
     ----------
     path : str or path-like
-        ``.npy``, ``.npz``, ``.mat``, ``.json`` (leafseq's own) or ``.optimal_fluence``. Any other
-        file is read as a table of text.
+        ``.npy``, ``.npz``, ``.mat``, ``.json`` (leafseq's own) or ``.optimal_fluence``. A DICOM RT
+        Plan is known by its content. Any other file is read as a table of text.
     select : str or collection of str, optional
         The names of the fields or variables to read.
     delimiter : {"comma", "semicolon", "tab", "space", "pipe"}, optional
@@ -40,6 +43,8 @@ def read(
     first_row, first_column : {"data", "skip"}, optional
     missing_as_zero : bool
         Read empty cells, and the ends of short rows, as 0.
+    bixel_mm : float, optional
+        The width of an RT Plan's columns; 2.5 unless given.
 
     The options for text are needed only where a file is ambiguous; the error then names the one.
     """
@@ -47,7 +52,9 @@ def read(
     options = TextOptions(delimiter, decimal, first_row, first_column, missing_as_zero)
     names = [select] if isinstance(select, str) else select
     with naming_errors(path):
-        fields = _read(path, names, options)
+        fields = None if is_dicom(path) else _read(path, names, options)
+    fields = read_plan(path, bixel_mm) if fields is None else fields
+    with naming_errors(path):
         if names is not None:
             for name in names:
                 if not any(_matches(field, name) for field in fields):

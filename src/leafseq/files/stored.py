@@ -1,6 +1,7 @@
 """leafseq's own JSON. Every later release must read what this one writes."""
 
 import json
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +11,9 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array, Reals
 
-from ..machine.field import Field, with_segments
+from ..machine.field import Delivery, Field, with_segments
 from ..machine.geometry import Geometry
+from ..machine.trajectory import Sweep, Trajectory
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
 from ..segments.verify import check_positions, check_segments, checked_arrays, delivered_by
@@ -20,7 +22,7 @@ from ..support.constraints import CONSTRAINTS, check_convex
 from ..support.delta import EXACT
 from ..support.errors import InputError, LeafseqError
 from ..support.memory import check_memory
-from ..support.options import choice, finite, whole_number
+from ..support.options import choice, finite, flag, whole_number
 from .atomic import PathLike, write_files
 from .lexing import decode
 
@@ -28,6 +30,7 @@ FORMAT = 2
 """The newest. Format 1 is written whenever it can hold the fields."""
 
 _COUNTS = ("delivery_time", "total_change", "time_bound", "count_bound")
+_SETTING = ("couch_angle", "collimator_angle", "isocenter", "energy", "shift_mm")
 _ARRAYS = ("weights", "left", "right")
 
 
@@ -44,7 +47,14 @@ def to_json(fields: Sequenced) -> str:
     for field, result in with_segments(fields):
         record: dict[str, Any] = {"name": field.name, "shape": result.matrix.shape}
         keys: tuple[str, ...] = ("constraint", "scale", *_COUNTS, *_ARRAYS)
-        if isinstance(result, Apertures):
+        if isinstance(result, Trajectory):
+            sweeps = [
+                {key: part.tolist() for key, part in sweep._asdict().items()}
+                for sweep in result.sweeps
+            ]
+            record |= {"kind": "trajectory", "sweeps": sweeps}
+            keys = ("constraint", "mu_per_unit", "x_jaws", "dose_rate")
+        elif isinstance(result, Apertures):
             record["kind"], keys = "apertures", ("constraint", *_ARRAYS)
         for key in keys:
             record[key] = np.asarray(getattr(result, key)).tolist()
@@ -53,8 +63,9 @@ def to_json(fields: Sequenced) -> str:
         if field.geometry:
             record["x_edges"] = field.geometry.x_edges.tolist()
             record["y_edges"] = field.geometry.y_edges.tolist()
+        record |= {key: getattr(field, key) for key in _SETTING if getattr(field, key)}
         records.append(record)
-    version = 2 if any("kind" in record for record in records) else 1
+    version = 2 if any(record.keys() & {"kind", *_SETTING} for record in records) else 1
     return json.dumps({"format": version, "fields": records}) + "\n"
 
 
@@ -109,6 +120,7 @@ def _field(record: dict[str, Any], bixels_so_far: int) -> Field:
         Geometry(record["x_edges"], record["y_edges"]) if placed else None,
         record.get("gantry_angle"),
         result,
+        **{key: record[key] for key in _SETTING if key in record},
     )
 
 
@@ -142,7 +154,31 @@ def _apertures(record: dict[str, Any], m: int, n: int) -> Apertures:
     return Apertures.of(weights, left, right, n, record["constraint"])
 
 
-_READERS: dict[str, Callable[..., Segmentation | Apertures]] = {
+def _trajectory(record: dict[str, Any], m: int, n: int) -> Trajectory:
+    check_convex(record["constraint"])
+    flag("x_jaws", record["x_jaws"])
+    parts, sweeps = record["sweeps"], []
+    if not (isinstance(parts, list) and parts and all(isinstance(part, dict) for part in parts)):
+        raise InputError("sweeps must be a list of objects")
+    for part in parts:
+        mu, frame = (_reals(key, part[key], None) for key in ("mu", "jaws"))
+        left, right = (_reals(key, part[key], (len(mu), m)) for key in ("left", "right"))
+        if len(mu) < 2 or mu[0] or (np.diff(mu) < 0).any() or len(frame) != 4:
+            raise InputError("a sweep's mu must rise from 0, and it must have four jaws")
+        check_positions(left - left.min(), right - left.min(), math.inf, record["constraint"])
+        sweeps.append(Sweep(mu, left, right, frame))
+    unit, rate = finite("mu_per_unit", record["mu_per_unit"], positive=True), record["dose_rate"]
+    rate = rate if rate is None else finite("dose_rate", rate, positive=True)
+    result = Trajectory(
+        tuple(sweeps), np.empty((m, n)), unit, record["constraint"], record["x_jaws"], rate
+    )
+    if (geometry := Geometry(record["x_edges"], record["y_edges"])).shape != (m, n):
+        raise InputError(f"the geometry has shape {geometry.shape}, but the field {(m, n)}")
+    return result.measured(geometry)
+
+
+_READERS: dict[str, Callable[..., Delivery]] = {
+    "trajectory": _trajectory,
     "segments": _segments,
     "apertures": _apertures,
 }

@@ -78,7 +78,7 @@ class DoseMatrix:
         for rows, columns in self._parts():
             count_strips(columns, last[rows], counts[rows])
         entries, strips = counts.sum(axis=0)
-        wide = bool(strips * (WIDE + 1) <= max(2 * entries, 2**20))
+        wide = bool(strips * (WIDE + 1) <= max(2.5 * entries, 2**20))
         first = np.concatenate([[0], counts[:, int(wide)].cumsum()])
         values = np.zeros((first[-1], WIDE if wide else 1), np.float32)
         starts, used = np.empty(first[-1], np.uint32), np.zeros(self.voxels, np.int64)

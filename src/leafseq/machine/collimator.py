@@ -6,13 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Array
+from leafseq_kernels.support.jit import Array, Ints
 
 from ..support.arrays import check_entries
 from ..support.errors import InputError
 from ..support.notices import notify
-from ..support.options import choice, finite
+from ..support.options import choice, finite, flag
 from ..support.results import ByValue
+from ..support.spelling import spelled
 from .field import Field
 from .geometry import Geometry, edges
 
@@ -23,7 +24,8 @@ PRESETS: dict[str, Sequence[float]] = {
 }
 """Leaf widths in millimetres."""
 
-_SAME = 1e-4  # Millimetres.
+SAME = 1e-4
+"""Positions closer than this, in millimetres, are the same."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,30 +61,61 @@ class Collimator(ByValue):
         boundaries = np.cumsum([0, *PRESETS[name]])
         return cls(boundaries - boundaries[-1] / 2, name)
 
-    def align(self, field: Field, *, bixel_mm: float | None = None) -> Field:
+    def align(self, field: Field, *, bixel_mm: float | None = None, shift: bool = False) -> Field:
         """Return the field with one row for each leaf pair that it covers. Sequence it afterwards.
 
         A field without geometry needs `bixel_mm`, and is centred. Rows that do not line up with the
         leaves are averaged onto them by area, with a `FileNotice`. Light beyond the collimator is
-        refused.
+        refused. `shift` first moves the rows onto the leaves, by up to half a leaf.
         """
+        field = self.placed(field, bixel_mm, shift)
+        assert field.geometry
+        return field if self.first_pair(field.geometry) is not None else self.averaged(field)
+
+    def placed(self, field: Field, bixel_mm: float | None, shift: bool) -> Field:
+        """Return the field with a geometry, shifted if asked, and within the collimator."""
         check_entries(field.fluence, field.name)
+        flag("shift", shift)
         geometry = field.geometry
         if geometry is None:
             if bixel_mm is None:
-                raise InputError(f"{field.name} has no geometry; pass --bixel-mm (bixel_mm=)")
+                raise InputError(f"{field.name} has no geometry; pass {spelled('bixel_mm')}")
             geometry = Geometry.centred(field.fluence.shape, bixel_mm)
         elif bixel_mm is not None:
             notify(f"{field.name}: has its own geometry, so the bixel size given is not used")
         field = replace(field, geometry=geometry)
+        if shift and abs(offset := self._offset(geometry)) > SAME:
+            if field.couch_angle % 360 or field.collimator_angle % 360:
+                raise InputError(
+                    f"{field.name} has its couch or collimator turned, so no move of the isocentre "
+                    "along the patient makes up for a shift"
+                )
+            moved = Geometry(geometry.x_edges, geometry.y_edges + offset)
+            field = replace(field, geometry=moved, shift_mm=field.shift_mm + offset, requested=None)
+            notify(f"{field.name}: {describe_shift(offset)}")
         self.check_covers(field, field.fluence)
-        if self.first_pair(geometry) is not None:
-            return field
+        return field
 
+    def _offset(self, geometry: Geometry) -> float:
+        """The least move of the rows' grid onto the middle leaves' boundaries; upwards in a tie."""
+        rows = geometry.y_edges
+        heights = np.diff(rows)
+        if np.ptp(heights) > SAME or self.rows_of_pairs(geometry, jaws=False) is not None:
+            return 0.0
+        nearest = rows[0] - heights[0] * np.rint(
+            rows[0] / heights[0]
+        )  # The grid's line at the axis.
+        offsets = self.boundaries - nearest
+        offset = offsets[np.abs(offsets - SAME).argmin()]
+        return float(offset + heights[0] if abs(offset + heights[0] / 2) < SAME else offset)
+
+    def averaged(self, field: Field) -> Field:
+        geometry = field.geometry
+        assert geometry
         leaves, rows = self.boundaries[:, np.newaxis], geometry.y_edges
         overlap = np.minimum(leaves[1:], rows[1:]) - np.maximum(leaves[:-1], rows[:-1])
         widths = np.diff(leaves, axis=0)
-        share = np.select([overlap < _SAME, overlap > widths - _SAME], [0, 1], overlap / widths)
+        share = np.select([overlap < SAME, overlap > widths - SAME], [0, 1], overlap / widths)
         covered = np.flatnonzero(share.any(axis=1))
         if not covered.size:
             raise InputError(f"{field.name} lies beyond the leaves of {self.name}")
@@ -90,19 +123,46 @@ class Collimator(ByValue):
         fluence = share[first:stop] @ field.fluence
         if np.allclose(fluence, np.rint(fluence), rtol=1e-14, atol=0):
             fluence = np.rint(fluence).astype(np.int64)
+        result = Geometry(geometry.x_edges, self.boundaries[first : stop + 1])
+        fine = Geometry(geometry.x_edges, np.union1d(rows, result.y_edges))
+        change = fine.difference(
+            geometry.sampled(field.fluence, fine), result.sampled(fluence, fine)
+        )
+        hint = f"; {spelled('shift', True)} moves the rows onto them" * (
+            abs(self._offset(geometry)) > SAME
+        )
         notify(
             f"{field.name}: {len(rows) - 1} rows do not line up with the leaves of {self.name}; "
-            f"averaged by area onto {stop - first} leaf pairs"
+            f"averaged by area onto {stop - first} leaf pairs, a change of {change:.1%} (L1){hint}"
         )
-        geometry = Geometry(geometry.x_edges, self.boundaries[first : stop + 1])
-        return Field(field.name, fluence, geometry, field.gantry_angle)
+        return replace(
+            field,
+            fluence=fluence,
+            geometry=result,
+            segmentation=None,
+            requested=field.requested or field,
+        )
+
+    def rows_of_pairs(self, geometry: Geometry, *, jaws: bool = True) -> Ints | None:
+        """Return each pair's row, or -1; None if a pair lies across two rows.
+
+        With `jaws`, the first and last row may end within a pair.
+        """
+        rows, leaves = geometry.y_edges, self.boundaries
+        inner = rows[1:-1] if jaws else rows
+        if (
+            np.searchsorted(inner, leaves[1:] - SAME) > np.searchsorted(inner, leaves[:-1] + SAME)
+        ).any():
+            return None
+        covered = (leaves[1:] > rows[0] + SAME) & (leaves[:-1] < rows[-1] - SAME)
+        return np.where(covered, np.searchsorted(rows[1:-1], leaves[:-1] + SAME), -1)
 
     def first_pair(self, geometry: Geometry) -> int | None:
         """Return the leaf pair of row 0, or None unless each row is exactly one pair."""
         rows = geometry.y_edges
         first = int(np.abs(self.boundaries - rows[0]).argmin())
         leaves = self.boundaries[first : first + len(rows)]
-        return first if len(leaves) == len(rows) and np.abs(leaves - rows).max() < _SAME else None
+        return first if len(leaves) == len(rows) and np.abs(leaves - rows).max() < SAME else None
 
     def check_covers(self, field: Field, fluence: Array) -> None:
         """Refuse light where the leaves cannot shape it."""
@@ -113,7 +173,7 @@ class Collimator(ByValue):
         ]:
             lit = np.flatnonzero(fluence.any(axis=axis))
             start, stop = positions[[lit[0], lit[-1] + 1]] if lit.size else (low, high)
-            if start < low - _SAME or stop > high + _SAME:
+            if start < low - SAME or stop > high + SAME:
                 raise InputError(
                     f"{field.name} is lit from {name} = {start:g} to {stop:g} mm, "
                     f"beyond the collimator {self.name} ({low:g} to {high:g} mm)"
@@ -122,3 +182,11 @@ class Collimator(ByValue):
     def __repr__(self) -> str:
         y = self.boundaries
         return f"Collimator({self.name!r}, {len(y) - 1} pairs, y {y[0]:g}..{y[-1]:g} mm)"
+
+
+def describe_shift(offset: float) -> str:
+    return (
+        f"the rows are shifted by {offset:+g} mm in Y; to make up for it the isocentre moves "
+        f"{abs(offset):g} mm {'away from' if offset > 0 else 'towards'} the gantry "
+        f"(z {-offset:+g} mm for a patient lying head first)"
+    )

@@ -1,20 +1,26 @@
 """One beam's fluence, with its name, place and segments."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
+from leafseq_kernels.support.constraints import MAX_ENTRY
 from leafseq_kernels.support.jit import Array
 
 from ..segments.apertures import Apertures
 from ..segments.segment import segment
 from ..segments.segmentation import Segmentation
-from ..support.arrays import one_field
+from ..support.arrays import first_fraction, numeric, one_field
 from ..support.errors import InputError
 from ..support.options import finite
 from ..support.results import ByValue
-from .geometry import Geometry
+from .geometry import Geometry, point
+from .trajectory import Trajectory
+
+Delivery: TypeAlias = Segmentation | Apertures | Trajectory
+
+_FINEST = 1000  # The most steps into which a whole unit is cut to keep an average whole.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,22 +35,42 @@ class Field(ByValue):
     geometry : Geometry or None
     gantry_angle : float or None
         In degrees.
-    segmentation : Segmentation, Apertures or None
-        Set by `sequenced` and `fit_dose`, and on fields read from leafseq's JSON.
+    segmentation : Segmentation, Apertures, Trajectory or None
+        How it is delivered. Set by `sequenced`, `fit_dose` and `sliding_window`, and read from
+        JSON.
+    couch_angle, collimator_angle : float
+    isocenter : (float, float, float) or None
+        In DICOM's patient coordinates.
+    energy : float or None
+        In MV.
+    shift_mm : float
+        How far ``align(shift=True)`` has moved the rows. A written plan moves the isocentre back.
+    requested : Field or None
+        The field before its rows were averaged onto leaves.
     """
 
     name: str
     fluence: Array
     geometry: Geometry | None = None
     gantry_angle: float | None = None
-    segmentation: Segmentation | Apertures | None = None
+    segmentation: Delivery | None = None
+    _: KW_ONLY
+    couch_angle: float = 0.0
+    collimator_angle: float = 0.0
+    isocenter: tuple[float, float, float] | None = None
+    energy: float | None = None
+    shift_mm: float = 0.0
+    requested: "Field | None" = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise InputError(f"name is of type {type(self.name).__name__}; it must be text")
         object.__setattr__(self, "fluence", np.atleast_2d(one_field(self.fluence)))
-        if self.gantry_angle is not None:
-            object.__setattr__(self, "gantry_angle", finite("gantry_angle", self.gantry_angle))
+        for name in ("gantry_angle", "couch_angle", "collimator_angle", "energy", "shift_mm"):
+            if (value := getattr(self, name)) is not None or name not in ("gantry_angle", "energy"):
+                object.__setattr__(self, name, finite(name, value, positive=name == "energy"))
+        if self.isocenter is not None:
+            object.__setattr__(self, "isocenter", point("isocenter", self.isocenter))
         shapes = (
             {"segmentation": self.segmentation.matrix.shape}
             if self.segmentation is not None
@@ -58,9 +84,35 @@ class Field(ByValue):
                     f"the {part} has shape {shape}, but the field {self.fluence.shape}"
                 )
 
+    @property
+    def trajectory(self) -> Trajectory | None:
+        """The `segmentation`, if it is a sliding window."""
+        return self.segmentation if isinstance(self.segmentation, Trajectory) else None
+
     def sequenced(self, **options: Any) -> Self:
-        """Return a copy that holds ``segment(self.fluence, **options)``."""
-        return replace(self, segmentation=segment(self.fluence, **options))
+        """Return a copy that holds ``segment(self.fluence, **options)``.
+
+        Whole numbers that `align` has averaged need no `levels`: they are counted in finer steps.
+        """
+        steps = self.steps_per_unit() if options.get("levels") is None else 1
+        if steps == 1:
+            return replace(self, segmentation=segment(self.fluence, **options))
+        options["delta"] = steps * numeric(options.get("delta", 0), "delta")
+        result = segment(np.rint(steps * self.fluence), **options)
+        return replace(self, segmentation=replace(result, scale=1 / steps))
+
+    def steps_per_unit(self) -> int:
+        """Return the least factor that makes averaged whole numbers whole again, or nearly so."""
+        if self.requested is None or first_fraction(self.requested.fluence) is not None:
+            return 1
+        finest = int(min(_FINEST, MAX_ENTRY // max(1, self.fluence.max())))
+        fractions = np.unique(np.round(self.fluence % 1, 9))
+        whole = (
+            k
+            for k in range(1, finest)
+            if np.allclose(k * fractions, np.rint(k * fractions), atol=1e-6, rtol=0)
+        )
+        return next(whole, finest)
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -72,11 +124,12 @@ class Field(ByValue):
         parts = [repr(self.name), "{} x {}".format(*self.fluence.shape)]
         parts += [repr(self.geometry)] if self.geometry else []
         parts += [] if self.gantry_angle is None else [f"gantry_angle={self.gantry_angle:g}"]
-        parts += [] if self.segmentation is None else [f"{len(self.segmentation)} segments"]
+        unit = "segments" if self.trajectory is None else "control points"
+        parts += [] if self.segmentation is None else [f"{len(self.segmentation)} {unit}"]
         return f"Field({', '.join(parts)})"
 
 
-def with_segments(fields: Any) -> list[tuple[Field, Segmentation | Apertures]]:
+def with_segments(fields: Any) -> list[tuple[Field, Delivery]]:
     """Take what the writers accept: one or more sequenced fields or bare segmentations."""
     pairs = []
     for k, field in enumerate(

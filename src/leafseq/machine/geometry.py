@@ -1,12 +1,13 @@
 """Where bixels lie."""
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.support.jit import Array
+from leafseq_kernels.support.jit import Array, Reals
 
 from ..support.errors import InputError
 from ..support.options import finite
@@ -54,6 +55,29 @@ class Geometry(ByValue):
     def shape(self) -> tuple[int, int]:
         return len(self.y_edges) - 1, len(self.x_edges) - 1
 
+    @property
+    def areas(self) -> Reals:
+        return np.outer(np.diff(self.y_edges), np.diff(self.x_edges))
+
+    def sampled(self, fluence: Array, finer: "Geometry") -> Reals:
+        """Return a fluence of this geometry at the centres of another's bixels; 0 outside."""
+        pairs = (self.y_edges, finer.y_edges), (self.x_edges, finer.x_edges)
+        index = (np.searchsorted(own, (other[1:] + other[:-1]) / 2) for own, other in pairs)
+        return np.pad(fluence.astype(np.float64), 1)[np.ix_(*index)]
+
+    def difference(self, wanted: Reals, delivered: Any) -> float:
+        """Return the L1 difference of two fluences, by area, as a share of the first."""
+        missed, total = (float((a * self.areas).sum()) for a in (abs(delivered - wanted), wanted))
+        return missed / total if total else math.inf if missed else 0.0
+
     def __repr__(self) -> str:
         x, y = self.x_edges, self.y_edges
         return f"Geometry(x {x[0]:g}..{x[-1]:g} mm, y {y[0]:g}..{y[-1]:g} mm)"
+
+
+def point(name: str, values: Any) -> tuple[float, float, float]:
+    coordinates = np.array(values, object)
+    if coordinates.shape != (3,):
+        raise InputError(f"{name} must be three numbers: x, y and z in millimetres")
+    x, y, z = (finite(name, value) for value in coordinates)
+    return x, y, z

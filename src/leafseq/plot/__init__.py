@@ -4,5 +4,6 @@ from .dvh import plot_dvh
 from .overview import plot_plan
 from .segments import plot_segmentation
 from .tradeoff import plot_tradeoff
+from .trajectory import plot_trajectory
 
-__all__ = ["plot_dvh", "plot_plan", "plot_segmentation", "plot_tradeoff"]
+__all__ = ["plot_dvh", "plot_plan", "plot_segmentation", "plot_tradeoff", "plot_trajectory"]

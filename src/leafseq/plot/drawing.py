@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..machine.field import Delivery
+from ..machine.trajectory import Trajectory
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
 from ..support.extras import require
@@ -25,7 +27,9 @@ def short(value: Any) -> str:
     return str(value) if isinstance(value, numbers.Integral) else f"{value:.4g}"
 
 
-def describe(result: Segmentation | Apertures) -> str:
+def describe(result: Delivery) -> str:
+    if isinstance(result, Trajectory):
+        return f"{len(result)} control points, {result.mu:.4g} MU"
     return f"{len(result)} segments, time {short(result.delivery_time)}"
 
 

@@ -54,6 +54,11 @@ def plot_segmentation(
     matplotlib.figure.Figure
         Made without pyplot; use its ``savefig``.
     """
+    if not isinstance(segmentation, Segmentation | Apertures):
+        kind = type(segmentation).__name__
+        raise InputError(
+            f"segmentation is of type {kind}; plot_plan and plot_trajectory take fields"
+        )
     return page(Panel(segmentation, fluence, name, curve))
 
 

@@ -142,7 +142,7 @@ def checked_arrays(result: Segmentation, shape: tuple[int, ...]) -> tuple[Ints, 
     return weights.astype(np.int64), left, right
 
 
-def check_positions(left: Array, right: Array, columns: int, constraint: str) -> None:
+def check_positions(left: Array, right: Array, columns: float, constraint: str) -> None:
     """Check whole or real positions: that they are in range and, if asked, obey ICC."""
     if at := _first((left < 0) | (left > right) | (right > columns)):
         raise VerificationError(

@@ -1,4 +1,4 @@
-"""A step-and-shoot DICOM RT Plan."""
+"""Write an RT Plan."""
 
 import io
 from collections.abc import Iterable
@@ -8,75 +8,111 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from leafseq_kernels.support.jit import Array
+from ..._version import __version__
+from ...machine.collimator import Collimator
+from ...machine.control_points import ControlPoints
+from ...machine.export import Exported, bare, export
+from ...machine.field import Field, with_segments
+from ...machine.geometry import point
+from ...machine.machine import Machine, as_machine
+from ...support.errors import InputError
+from ...support.extras import require
+from ...support.notices import notify, plain
+from ...support.options import finite
+from ...support.spelling import either, spelled
+from ..atomic import PathLike, refuse_overwriting, write_files
+from .dataset import RT_PLAN
+from .template import Template, read_template
 
-from .._version import __version__
-from ..machine.collimator import Collimator
-from ..machine.field import Field, with_segments
-from ..segments.apertures import Apertures
-from ..segments.segmentation import Segmentation
-from ..support.errors import InputError
-from ..support.extras import require
-from ..support.notices import notify, plain
-from ..support.options import finite
-from .atomic import PathLike, write_files
-
-_RT_PLAN = "1.2.840.10008.5.1.4.1.1.481.5"
 _WARNING = "Research use only. Not approved. Not for treatment."
+_ENERGY = 6.0
 
 
 def write_dicom(
     path: PathLike,
     fields: Iterable[Field] | Field,
+    machine: Machine | str | None = None,
     *,
-    collimator: Collimator | str,
-    mu_per_unit: float = 1.0,
-    energy: float = 6.0,
-) -> None:
-    """Write an unapproved research plan with a beam for each field. Needs the ``dicom`` extra.
+    collimator: Collimator | str | None = None,
+    mu_per_unit: float | None = None,
+    energy: float | None = None,
+    template: PathLike | None = None,
+    isocenter: ArrayLike | None = None,
+) -> list[float]:
+    """Write an unapproved research plan that meets a machine's limits. Needs the ``dicom`` extra.
 
     Parameters
     ----------
     path : str or path-like
     fields : Field or iterable of Field
-        Each as from ``collimator.align(field).sequenced(...)``.
+        Each on the machine's leaves, and sequenced: by ``align(field).sequenced(...)``, a fit or
+        `sliding_window`.
+    machine : Machine or str
+        A machine, or the name of a preset. A limit that cannot be met is an `InputError`.
     collimator : Collimator or str
-        A collimator, or the name of a preset.
-    mu_per_unit : float
-        Monitor units for one unit of fluence. A beam gets ``mu_per_unit * scale * delivery_time``.
-    energy : float
-        The nominal photon energy in MV.
+        In place of `machine`: leaves with no limits and no X jaws.
+    mu_per_unit : float, optional
+        Monitor units for one unit of fluence: 1, or what a sliding window was made for.
+    energy : float, optional
+        The nominal photon energy in MV: the field's own, or else 6.
+    template : str or path-like, optional
+        An RT Plan to take patient, study, frame of reference, structure set and isocentre from.
+    isocenter : (3,) array_like, optional
+        In DICOM's patient coordinates. Otherwise the template's, the field's own, or the origin.
+
+    Returns
+    -------
+    list of float
+        For each field, the L1 difference between the request and what the plan delivers, as a share
+        of the request. With a `machine`, it is also reported as a `FileNotice` unless it is 0.
     """
-    write_files({Path(path): to_dicom(fields, collimator, mu_per_unit, energy)})
+    require("pydicom", "dicom")
+    if (machine is None) == (collimator is None):
+        raise InputError("give either machine= or collimator=")
+    if template is not None:
+        refuse_overwriting([Path(path)], [Path(template)])
+    if mu_per_unit is not None:
+        mu_per_unit = finite("mu_per_unit", mu_per_unit, positive=True)
+    used = as_machine(machine) if collimator is None else bare(Machine(collimator).collimator)  # type: ignore[arg-type]
+    exported = [export(field, used, mu_per_unit) for field, _ in with_segments(fields)]
+    write_files({Path(path): to_dicom(exported, used.name, energy, template, isocenter)})
+    for field, _, error in exported if machine else ():
+        if error > 1e-6:
+            notify(f"{field.name}: the plan differs from the request by {error:.2%} (L1)")
+    return [each.error for each in exported]
 
 
 def to_dicom(
-    fields: Iterable[Field] | Field, collimator: Collimator | str, mu_per_unit: float, energy: float
+    exported: list[Exported],
+    machine: str,
+    energy: float | None,
+    template_path: PathLike | None,
+    isocenter: ArrayLike | None,
 ) -> bytes:
     pydicom = require("pydicom", "dicom")
-    mlc = collimator if isinstance(collimator, Collimator) else Collimator.preset(collimator)
-    mu_per_unit = finite("mu_per_unit", mu_per_unit, positive=True)
-    energy = finite("energy", energy, positive=True)
-    numbered = list(enumerate(with_segments(fields), 1))
-    beams = [_beam(k, field, result, mlc, energy) for k, (field, result) in numbered]
-    metersets = [
-        _item(
-            ReferencedBeamNumber=k,
-            BeamMeterset=_decimal(
-                finite("the meterset", mu_per_unit * result.scale * result.delivery_time)
-            ),
-        )
-        for k, (_, result) in numbered
-    ]
+    energy = None if energy is None else finite("energy", energy, positive=True)
+    template = Template({}) if template_path is None else read_template(Path(template_path))
+    items: list[Any] = []
+    metersets = []
+    for field, beams, _ in exported:
+        setting = _setting(field, energy, _isocenter(field, template, isocenter))
+        for beam in beams:
+            items.append(_beam(len(items) + 1, beam, machine, setting))
+            metersets.append(
+                _item(ReferencedBeamNumber=len(items), BeamMeterset=_decimal(beam.mu[-1]))
+            )
     now, uid = datetime.now(), partial(pydicom.uid.generate_uid, prefix=None)
     unknown = "PatientBirthDate PatientSex ReferringPhysicianName AccessionNumber OperatorsName"
+    unknown += " PositionReferenceIndicator"
     plan = _item(
         SpecificCharacterSet="ISO_IR 192",
-        SOPClassUID=_RT_PLAN,
+        SOPClassUID=RT_PLAN,
         SOPInstanceUID=uid(),
         StudyInstanceUID=uid(),
         SeriesInstanceUID=uid(),
+        FrameOfReferenceUID=uid(),
         Modality="RTPLAN",
         Manufacturer="leafseq",
         SoftwareVersions=__version__,
@@ -87,6 +123,8 @@ def to_dicom(
         StudyTime=f"{now:%H%M%S}",
         SeriesNumber=1,
         InstanceNumber=1,
+        SeriesDescription="leafseq research plan",
+        RTPlanName="RESEARCH",
         RTPlanLabel="RESEARCH",
         RTPlanDescription=_WARNING,
         RTPlanDate=f"{now:%Y%m%d}",
@@ -98,17 +136,30 @@ def to_dicom(
             _item(
                 FractionGroupNumber=1,
                 NumberOfFractionsPlanned=1,
-                NumberOfBeams=len(beams),
+                NumberOfBeams=len(items),
                 NumberOfBrachyApplicationSetups=0,
                 ReferencedBeamSequence=metersets,
             )
         ],
-        BeamSequence=beams,
+        BeamSequence=items,
+        PatientSetupSequence=[_item(PatientSetupNumber=1, PatientPosition=template.position)],
         **dict.fromkeys(unknown.split(), ""),
     )
+    plan.update(_item(**template.elements))
+    if template.structure_set:
+        kind, instance = template.structure_set
+        plan.RTPlanGeometry = "PATIENT"
+        plan.ReferencedStructureSetSequence = [
+            _item(ReferencedSOPClassUID=kind, ReferencedSOPInstanceUID=instance)
+        ]
     plan.file_meta = pydicom.dataset.FileMetaDataset()
     plan.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
-    plan.save_as(stream := io.BytesIO(), enforce_file_format=True)
+    stream = io.BytesIO()
+    if pydicom.__version__.startswith("2."):
+        plan.is_little_endian = plan.is_implicit_VR = True
+        plan.save_as(stream, write_like_original=False)
+    else:
+        plan.save_as(stream, enforce_file_format=True)
     return stream.getvalue()
 
 
@@ -130,86 +181,78 @@ def _text(text: str, size: int) -> str:
     return plain(text).replace("\\", "/").encode()[:size].decode(errors="ignore")
 
 
-def _leaf_positions(
-    field: Field, result: Segmentation | Apertures, mlc: Collimator
-) -> tuple[Array, Array]:
-    """Return both banks for every segment and pair, and the jaws that frame the field."""
-    first = mlc.first_pair(field.geometry) if field.geometry else None
-    if first is None or field.geometry is None:
-        raise InputError(
-            f"the rows of {plain(field.name)} are not on the leaves of {mlc.name}; "
-            "call Collimator.align before sequencing"
-        )
-    mlc.check_covers(field, result.matrix)
-    pairs, m = len(mlc.boundaries) - 1, len(result.matrix)
-    jaws = mlc.boundaries[[first, first + m]]
-    if not len(result):
-        return np.zeros((1, 2 * pairs)), jaws
-    # Pairs outside the field close at the left leaf of the nearest row, which keeps ICC.
-    edges = field.geometry.x_edges
-    x = np.interp([result.left, result.right], range(len(edges)), edges).clip(-mlc.reach, mlc.reach)
-    left = np.pad(x[0], ((0, 0), (first, pairs - first - m)), mode="edge")
-    right = left.copy()
-    right[:, first : first + m] = x[1]
-    return np.hstack([left, right]), jaws
+def _isocenter(field: Field, template: Template, given: ArrayLike | None) -> list[float]:
+    if given is None and len(template.isocenters) > 1 and field.isocenter is None:
+        raise InputError(f"the template has several isocentres; choose with {spelled('isocenter')}")
+    if given is None:
+        given = template.isocenters[0] if len(template.isocenters) == 1 else field.isocenter
+    x, y, z = point("isocenter", (0, 0, 0) if given is None else given)
+    return [x, y, z + field.shift_mm * (1 if template.position.startswith("FF") else -1)]
 
 
-def _beam(
-    number: int, field: Field, result: Segmentation | Apertures, mlc: Collimator, energy: float
-) -> Any:
-    """A field of zeros becomes one closed segment of 0 MU."""
-    leaves, jaws = _leaf_positions(field, result, mlc)
-    elapsed = np.cumsum([0, *result.weights] if len(result) else [0, 1])
+def _setting(field: Field, energy: float | None, isocenter: list[float]) -> dict[str, Any]:
+    """What only the first control point holds."""
+    if field.gantry_angle is None:
+        fix = either("--gantry", "a Field's gantry_angle")
+        notify(f"{field.name}: has no gantry angle, so the plan says 0; {fix} sets one")
+    setting: dict[str, Any] = {
+        "NominalBeamEnergy": _decimal(energy or field.energy or _ENERGY),
+        "IsocenterPosition": list(map(_decimal, isocenter)),
+    }
+    for part, angle in [
+        ("Gantry", field.gantry_angle or 0),
+        ("BeamLimitingDevice", field.collimator_angle),
+        ("PatientSupport", field.couch_angle),
+        ("TableTopEccentric", 0),
+    ]:
+        setting |= {
+            f"{part}Angle": _decimal(round(angle, 9) % 360),
+            f"{part}RotationDirection": "NONE",
+        }
+    return setting | {
+        f"TableTop{way}Position": None for way in ("Vertical", "Longitudinal", "Lateral")
+    }
+
+
+def _beam(number: int, beam: ControlPoints, machine: str, setting: dict[str, Any]) -> Any:
+    kinds = [("ASYM" if d.boundaries is None else "MLC") + d.axis.upper() for d in beam.devices]
+    shares = beam.mu / beam.mu[-1] if beam.mu[-1] else np.linspace(0, 1, len(beam.mu))
     points = [
         _item(
             ControlPointIndex=index,
-            CumulativeMetersetWeight=_decimal(elapsed[(index + 1) // 2] / elapsed[-1]),
+            CumulativeMetersetWeight=_decimal(share),
             BeamLimitingDevicePositionSequence=[
                 _item(
-                    RTBeamLimitingDeviceType=kind, LeafJawPositions=list(map(_decimal, positions))
+                    RTBeamLimitingDeviceType=kind,
+                    LeafJawPositions=list(map(_decimal, device.positions[index].T.flat)),
                 )
-                for kind, positions in [("ASYMY", jaws), ("MLCX", leaves[index // 2])]
+                for kind, device in zip(kinds, beam.devices, strict=True)
             ],
         )
-        for index in range(2 * len(leaves))
+        for index, share in enumerate(shares)
     ]
-    if field.gantry_angle is None:
-        notify(f"{field.name}: has no gantry angle, so the plan says 0; --gantry sets one")
-    points[0].update(
-        _item(
-            NominalBeamEnergy=_decimal(energy),
-            GantryAngle=_decimal(round(field.gantry_angle or 0, 9) % 360),
-            GantryRotationDirection="NONE",
-            BeamLimitingDeviceAngle="0",
-            BeamLimitingDeviceRotationDirection="NONE",
-            PatientSupportAngle="0",
-            PatientSupportRotationDirection="NONE",
-            TableTopEccentricAngle="0",
-            TableTopEccentricRotationDirection="NONE",
-            TableTopVerticalPosition=None,
-            TableTopLongitudinalPosition=None,
-            TableTopLateralPosition=None,
-            IsocenterPosition=None,
+    points[0].update(_item(**setting))
+    if beam.dose_rate:
+        points[0].DoseRateSet = _decimal(beam.dose_rate)
+    devices = []
+    for kind, device in zip(kinds, beam.devices, strict=True):
+        devices.append(
+            _item(RTBeamLimitingDeviceType=kind, NumberOfLeafJawPairs=device.positions.shape[1])
         )
-    )
+        if device.boundaries is not None:
+            devices[-1].LeafPositionBoundaries = list(map(_decimal, device.boundaries))
     return _item(
         BeamNumber=number,
-        BeamName=_text(field.name, 64),
-        BeamDescription=_text(field.name, 1024),
-        BeamType="STATIC",
+        BeamName=_text(beam.name, 64),
+        BeamDescription=_text(beam.name, 1024),
+        BeamType="DYNAMIC" if beam.dynamic else "STATIC",
         RadiationType="PHOTON",
         TreatmentDeliveryType="TREATMENT",
-        TreatmentMachineName=_text(mlc.name, 16),
+        TreatmentMachineName=_text(machine, 16),
         PrimaryDosimeterUnit="MU",
         SourceAxisDistance="1000",
-        BeamLimitingDeviceSequence=[
-            _item(RTBeamLimitingDeviceType="ASYMY", NumberOfLeafJawPairs=1),
-            _item(
-                RTBeamLimitingDeviceType="MLCX",
-                NumberOfLeafJawPairs=len(mlc.boundaries) - 1,
-                LeafPositionBoundaries=list(map(_decimal, mlc.boundaries)),
-            ),
-        ],
+        ReferencedPatientSetupNumber=1,
+        BeamLimitingDeviceSequence=devices,
         NumberOfWedges=0,
         NumberOfCompensators=0,
         NumberOfBoli=0,

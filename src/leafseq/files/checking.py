@@ -1,0 +1,45 @@
+"""Check a plan, on disk or in memory, against a machine."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..machine.field import Field, with_segments
+from ..machine.layout import as_they_are
+from ..machine.machine import Machine, as_machine
+from ..machine.violations import Violation, violations
+from ..support.options import finite
+from .atomic import PathLike
+from .dicom.beams import treatment_beams
+from .dicom.dataset import opened_plan
+from .reading import read
+
+
+def check(
+    plan: PathLike | Iterable[Field] | Field,
+    machine: Machine | str,
+    *,
+    mu_per_unit: float | None = None,
+) -> list[Violation]:
+    """Return every place where a plan breaks the machine's limits.
+
+    Parameters
+    ----------
+    plan : path, Field or iterable of Field
+        An RT Plan or leafseq's JSON; or sequenced fields on the machine's leaves. Fields are taken
+        as they are, before `write_dicom` would adapt them.
+    machine : Machine or str
+        Speeds are worked out at the plan's own dose rate, or else the machine's.
+    mu_per_unit : float, optional
+        For fields, as in `write_dicom`.
+    """
+    machine = as_machine(machine)
+    if mu_per_unit is not None:
+        mu_per_unit = finite("mu_per_unit", mu_per_unit, positive=True)
+    if isinstance(plan, str | os.PathLike) and Path(plan).suffix.lower() != ".json":
+        with opened_plan(Path(plan)) as dataset:
+            beams = [beam.points for beam in treatment_beams(dataset, Path(plan))]
+    else:
+        fields = with_segments(read(plan) if isinstance(plan, str | os.PathLike) else plan)
+        beams = [beam for field, _ in fields for beam in as_they_are(field, machine, mu_per_unit)]
+    return [violation for beam in beams for violation in violations(beam, machine)]

@@ -1,0 +1,1 @@
+"""DICOM RT Plans, in and out. Needs the ``dicom`` extra."""

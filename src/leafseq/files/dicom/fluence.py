@@ -1,0 +1,84 @@
+"""The fields of an RT Plan."""
+
+import math
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Reals
+
+from ...machine.control_points import ControlPoints, fluence_of
+from ...machine.field import Field
+from ...machine.geometry import Geometry
+from ...machine.sub_beams import lit_range
+from ...support.errors import InputError
+from ...support.memory import check_memory
+from ...support.notices import notify
+from ...support.options import finite
+from ...support.spelling import spelled
+from ..naming import naming_errors
+from .beams import PlanBeam, treatment_beams
+from .dataset import opened_plan
+
+BIXEL_MM = 2.5
+
+
+def read_plan(path: Path, bixel_mm: float | None) -> list[Field]:
+    size = BIXEL_MM if bixel_mm is None else finite("bixel_mm", bixel_mm, positive=True)
+    with opened_plan(path) as plan:
+        beams = treatment_beams(plan, path)
+        positions = {
+            str(item.get("PatientPosition")) for item in plan.get("PatientSetupSequence", [])
+        }
+    if other := positions - {"HFS", "None", ""}:
+        notify(f"{path}: the patient lies {min(other)}; {spelled('template')} keeps that")
+    if not beams[0].points.absolute:
+        notify(f"{path}: it gives no MU, so each field's fluence is relative to a total of 1")
+    with naming_errors(path):
+        return [_field(beam, size) for beam in beams]
+
+
+def _field(beam: PlanBeam, size: float) -> Field:
+    points = beam.points
+    layers = [(d.axis, d.boundaries) for d in points.devices if d.boundaries is not None]
+    if any(axis == "y" for axis, _ in layers):
+        notify(f"{points.name}: its leaves travel along Y, so its rows are not its leaf pairs")
+    (x0, x1), (y0, y1) = (_extent(points, axis) for axis in "xy")
+    check_memory(
+        64 * (x1 - x0 + size) * (y1 - y0 + size) / size**2,
+        "the fluence",
+        f"give a larger {spelled('bixel_mm')}",
+    )
+    x, y = _grid(x0, x1, size), _grid(y0, y1, size)
+    if y0 < y1 and (rows := [boundaries for axis, boundaries in layers if axis == "x"]):
+        y = np.unique(np.concatenate(rows).clip(y0, y1).round(6))
+    if len(y) < 2:
+        y = _grid(y0, y1, size)
+    fluence = fluence_of(points, Geometry(x, y))
+    fluence[fluence < 1e-9 * fluence.max()] = 0
+    if np.allclose(fluence, np.rint(fluence), rtol=1e-11, atol=0):
+        fluence = np.rint(fluence).astype(np.int64)
+    (top, bottom), (first, stop) = lit_range(fluence, 0), lit_range(fluence, 1)
+    geometry = Geometry(x[first : stop + 1], y[top : bottom + 1])
+    return Field(points.name, fluence[top:bottom, first:stop].copy(), geometry, **beam.setting)
+
+
+def _extent(points: ControlPoints, axis: str) -> tuple[float, float]:
+    """How far light can reach along an axis."""
+    spans = [
+        (d.positions.min(), d.positions.max())
+        if d.axis == axis
+        else cast(Reals, d.boundaries)[[0, -1]]
+        for d in points.devices
+        if d.axis == axis or d.boundaries is not None
+    ]
+    if not spans:
+        raise InputError(f"{points.name}: no jaws or leaves bound it in {axis.upper()}")
+    low, high = max(span[0] for span in spans), min(span[1] for span in spans)
+    return float(low), float(max(low, high))
+
+
+def _grid(low: float, high: float, size: float) -> Reals:
+    first = math.floor(low / size + 1e-9)
+    return size * np.arange(first, max(first + 1, math.ceil(high / size - 1e-9)) + 1.0)

@@ -1,0 +1,48 @@
+"""From sequenced fields to beams that meet every limit, and how far they are from the request."""
+
+from typing import NamedTuple
+
+from ..support.errors import InputError
+from ..support.options import finite
+from .collimator import Collimator
+from .control_points import ControlPoints, relative_error
+from .field import Field
+from .layout import as_they_are, named_parts, pairs_of
+from .machine import Machine
+from .step_and_shoot import within_limits
+from .trajectory import Trajectory
+from .violations import violations
+
+
+class Exported(NamedTuple):
+    field: Field
+    beams: list[ControlPoints]
+    error: float  # L1, as a share of the fluence that was requested.
+
+    @property
+    def mu(self) -> float:
+        return float(sum(beam.mu[-1] for beam in self.beams))
+
+
+def export(field: Field, machine: Machine, mu_per_unit: float | None) -> Exported:
+    """Raise for the first limit that cannot be met."""
+    result = field.segmentation
+    assert result is not None
+    unit = mu_per_unit or (result.mu_per_unit if isinstance(result, Trajectory) else 1.0)
+    finite("the meterset", unit * result.scale * result.delivery_time)
+    if isinstance(result, Trajectory) or machine == bare(machine.collimator):
+        beams = as_they_are(field, machine, unit)
+    else:
+        rows = pairs_of(field, machine.collimator)
+        beams = named_parts(field.name, within_limits(field, machine, unit), rows, machine)
+    for beam in beams:
+        if violation := next(violations(beam, machine), None):
+            raise InputError(f"{machine.name} cannot deliver {violation}")
+    wanted = field.requested or field
+    assert wanted.geometry
+    return Exported(field, beams, relative_error(unit * wanted.fluence, wanted.geometry, beams))
+
+
+def bare(collimator: Collimator) -> Machine:
+    """A collimator alone: no limits, and no X jaws."""
+    return Machine(collimator, x_jaws=False)

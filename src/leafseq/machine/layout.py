@@ -1,0 +1,111 @@
+"""Lay sequenced fields on a collimator as control points, as they are: no limit is met here."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Ints, Reals
+
+from ..segments.apertures import Apertures
+from ..segments.segmentation import Segmentation
+from ..support.errors import InputError
+from ..support.notices import plain
+from ..support.spelling import either
+from .collimator import Collimator
+from .control_points import ControlPoints, Device, jaws
+from .field import Field
+from .machine import Machine
+from .trajectory import Sweep, Trajectory
+
+
+class Steps(NamedTuple):
+    """Step-and-shoot segments in MU and millimetres, with a position for each of a field's rows."""
+
+    mu: Reals
+    left: Reals
+    right: Reals
+
+
+def steps_of(result: Segmentation | Apertures, x: Reals, mu_per_unit: float) -> Steps:
+    left, right = (np.interp(side, np.arange(len(x)), x) for side in (result.left, result.right))
+    return Steps(result.weights.astype(np.float64) * (mu_per_unit * result.scale), left, right)
+
+
+def pairs_of(field: Field, collimator: Collimator) -> Ints:
+    """Return each leaf pair's row of a field, or -1."""
+    rows = collimator.rows_of_pairs(field.geometry) if field.geometry else None
+    if rows is None or (rows < 0).all():
+        fix = either(
+            "--shift moves rows that are half a leaf off",
+            "align it first, with shift=True if it is already sequenced",
+        )
+        raise InputError(
+            f"the rows of {plain(field.name)} are not on the leaves of {collimator.name}; {fix}"
+        )
+    collimator.check_covers(
+        field, field.fluence if field.segmentation is None else field.segmentation.matrix
+    )
+    return rows
+
+
+def stepped(steps: Steps, frame: Reals) -> Sweep:
+    """Two control points for each segment. With no segment, the beam is shut and has 0 MU."""
+    if not len(steps.mu):
+        steps = Steps(np.zeros(1), *np.zeros((2, 1, steps.left.shape[1])))
+    mu = np.concatenate([[0], np.cumsum(steps.mu)]).repeat(2)[1:-1]
+    return Sweep(mu, steps.left.repeat(2, axis=0), steps.right.repeat(2, axis=0), frame)
+
+
+def on_leaves(name: str, sweep: Sweep, rows: Ints, machine: Machine) -> ControlPoints:
+    """Pairs outside the field shut at the nearest row's left leaf, which keeps ICC.
+
+    If leaves move with the beam on, they stand still instead; or, under ICC, follow with a gap.
+    """
+    inside = np.flatnonzero(rows >= 0)
+    nearest = rows[np.arange(len(rows)).clip(inside[0], inside[-1])]
+    left, right, outside = sweep.left[:, nearest], sweep.right[:, nearest], rows < 0
+    if not np.diff(np.hstack([left, right]), axis=0)[np.diff(sweep.mu) > 0].any():
+        right[:, outside] = left[:, outside]
+    elif machine.interdigitation:
+        left[:, outside] = right[:, outside] = right[0, outside]
+    else:
+        right[:, outside] = np.minimum(right, left + machine.moving_gap)[:, outside]
+    if machine.overtravel is not None:
+        left[:, outside] = np.minimum(left[:, outside], machine.overtravel)
+        right[:, outside] = np.maximum(right[:, outside], -machine.overtravel)
+    boundaries, reach, count = (
+        machine.collimator.boundaries,
+        machine.collimator.reach,
+        len(sweep.mu),
+    )
+    x0, x1 = sweep.jaws[:2].clip(-reach, reach)
+    y0, y1 = sweep.jaws[2:].clip(boundaries[0], boundaries[-1])
+    leaves = Device("x", np.stack([left, right], axis=-1).clip(-reach, reach), boundaries)
+    devices = *[jaws("x", x0, x1, count)] * machine.x_jaws, jaws("y", y0, y1, count), leaves
+    return ControlPoints(name, sweep.mu, devices, machine.dose_rate)
+
+
+def as_they_are(field: Field, machine: Machine, mu_per_unit: float | None) -> list[ControlPoints]:
+    rows, result, geometry = pairs_of(field, machine.collimator), field.segmentation, field.geometry
+    assert geometry
+    assert result is not None
+    if isinstance(result, Trajectory):
+        factor = (mu_per_unit or result.mu_per_unit) / result.mu_per_unit
+        sweeps = [sweep._replace(mu=factor * sweep.mu) for sweep in result.sweeps]
+        machine = replace(machine, dose_rate=machine.dose_rate or result.dose_rate)
+    else:
+        frame = np.concatenate([geometry.x_edges[[0, -1]], geometry.y_edges[[0, -1]]])
+        sweeps = [stepped(steps_of(result, geometry.x_edges, mu_per_unit or 1), frame)]
+    return named_parts(field.name, sweeps, rows, machine)
+
+
+def named_parts(
+    name: str, sweeps: list[Sweep], rows: Ints, machine: Machine
+) -> list[ControlPoints]:
+    names = (
+        [f"{name} ({k + 1}/{len(sweeps)})" for k in range(len(sweeps))]
+        if len(sweeps) > 1
+        else [name]
+    )
+    return [on_leaves(own, sweep, rows, machine) for own, sweep in zip(names, sweeps, strict=True)]

@@ -1,0 +1,151 @@
+"""A treatment machine's limits."""
+
+import os
+from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
+from typing import Any, Self, cast
+
+import numpy as np
+
+from ..segments.apertures import Apertures
+from ..segments.segmentation import Segmentation
+from ..support.errors import InputError
+from ..support.options import choice, finite, flag, nonnegative
+from ..support.results import ByValue
+from .collimator import Collimator
+from .field import Field
+from .geometry import Geometry
+from .trajectory import Trajectory
+
+_VARIAN = {"moving_gap": 0.5, "max_spread": 140, "leaf_speed": 25, "dose_rate": 400}
+_PRESETS: dict[str, dict[str, Any]] = {
+    "millennium120": _VARIAN,
+    "hd120": _VARIAN,
+    "agility": {"overtravel": 150, "leaf_speed": 35, "dose_rate": 400, "x_jaws": False},
+}
+_SOURCE = (
+    "Values seen in open software (the spread is pylinac's limit), not in the vendor's documents. "
+    "The dose rate is only a common setting. No least gap or least MU was found."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Machine(ByValue):
+    """A collimator with its limits, in millimetres and MU. A limit that is left out does not apply.
+
+    Attributes
+    ----------
+    collimator : Collimator
+        The name of a preset is taken too.
+    name : str
+    min_gap, moving_gap : float
+        Between the leaves of a pair inside the Y jaws; and of one that moves while the beam is on.
+    max_spread : float or None
+        Between any two positions of one bank's leaves, over a whole beam.
+    overtravel : float or None
+        How far a leaf may pass the midline.
+    leaf_speed, dose_rate : float or None
+        In mm/s and MU/min.
+    min_mu : float
+        Of a step-and-shoot segment.
+    interdigitation : bool
+        False means that ICC applies.
+    x_jaws : bool
+    source : str
+        Where the values come from.
+
+    Examples
+    --------
+    >>> Machine("hd120", name="room 1", min_gap=1)
+    Machine('room 1', 60 pairs, min_gap=1.0)
+    """
+
+    collimator: Collimator
+    _: KW_ONLY
+    name: str = ""
+    min_gap: float = 0.0
+    moving_gap: float = 0.0
+    max_spread: float | None = None
+    overtravel: float | None = None
+    leaf_speed: float | None = None
+    dose_rate: float | None = None
+    min_mu: float = 0.0
+    interdigitation: bool = True
+    x_jaws: bool = True
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        if not isinstance(self.collimator, Collimator):
+            values["collimator"] = Collimator.preset(self.collimator)
+        for name in ("name", "source"):
+            if not isinstance(values[name], str | None):
+                raise InputError(f"{name} is {values[name]!r}; it must be text")
+        values["name"] = self.name or self.collimator.name
+        for name in ("min_gap", "moving_gap", "min_mu"):
+            values[name] = 0.0 if values[name] is None else nonnegative(name, values[name])
+        for name in ("max_spread", "leaf_speed", "dose_rate"):
+            if values[name] is not None:
+                values[name] = finite(name, values[name], positive=True)
+        if self.overtravel is not None:
+            values["overtravel"] = nonnegative("overtravel", self.overtravel)
+        for name in ("interdigitation", "x_jaws"):
+            flag(name, values[name])
+
+    @classmethod
+    def preset(cls, name: str) -> Self:
+        """Return "millennium120", "hd120" or "agility". `source` gives the values' origin."""
+        choice("the machine", name, _PRESETS)
+        return cls(Collimator.preset(name), source=_SOURCE, **_PRESETS[name])
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a machine file, whose keys are the attributes; docs/machines.md has an example."""
+        from ..files.machine_files import read_toml
+
+        return cls(**read_toml(Path(path)))
+
+    @classmethod
+    def from_plan(cls, path: str | os.PathLike[str]) -> Self:
+        """Take leaves, name, X jaws and dose rate from an RT Plan. A plan states no limits."""
+        from ..files.machine_files import read_plan_machine
+
+        return cls(**read_plan_machine(Path(path)))
+
+    def align(self, field: Field, *, bixel_mm: float | None = None, shift: bool = False) -> Field:
+        """As `Collimator.align`, but the Y jaws may cut the outer pairs, which spares averaging."""
+        field = self.collimator.placed(field, bixel_mm, shift)
+        assert field.geometry
+        rows = self.collimator.rows_of_pairs(field.geometry)
+        if rows is None or not (pairs := np.flatnonzero(rows >= 0)).size:
+            return self.collimator.averaged(field)
+        if np.array_equal(rows[pairs], np.arange(len(field.fluence))):
+            return field
+        y = self.collimator.boundaries[pairs[0] : pairs[-1] + 2].clip(
+            *field.geometry.y_edges[[0, -1]]
+        )
+        result = field.segmentation
+        if isinstance(result, Segmentation | Apertures):
+            own, whole = rows[pairs], cast(Any, result)
+            result = replace(
+                whole,
+                left=result.left[:, own],
+                right=result.right[:, own],
+                matrix=result.matrix[own],
+            )
+        kept = None if isinstance(result, Trajectory) else result
+        return replace(
+            field,
+            fluence=field.fluence[rows[pairs]],
+            geometry=Geometry(field.geometry.x_edges, y),
+            segmentation=kept,
+        )
+
+    def __repr__(self) -> str:
+        plain = vars(Machine(self.collimator, name=self.name, source=self.source))
+        limits = "".join(f", {k}={v}" for k, v in vars(self).items() if v != plain[k])
+        return f"Machine({self.name!r}, {len(self.collimator.boundaries) - 1} pairs{limits})"
+
+
+def as_machine(machine: Machine | str) -> Machine:
+    return machine if isinstance(machine, Machine) else Machine.preset(machine)

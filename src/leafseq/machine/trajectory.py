@@ -1,0 +1,81 @@
+"""The leaf paths of a sliding window."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Reals
+
+from ..support.constraints import ConvexConstraint
+from ..support.results import ByValue
+from .control_points import ControlPoints, Device, fluence_of, jaws
+from .geometry import Geometry
+
+
+class Sweep(NamedTuple):
+    """One beam of a trajectory. Between control points, leaves move linearly in MU."""
+
+    mu: Reals  # (k,), from 0.
+    left: Reals  # (k, m), in millimetres.
+    right: Reals
+    jaws: Reals  # The least and greatest x, then y.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory(ByValue):
+    """What `sliding_window` finds. ``len()`` is the number of control points.
+
+    Attributes
+    ----------
+    sweeps : tuple of Sweep
+        One, or several that overlap if the field is wider than the leaves may spread. Each has `mu`
+        ``(k,)``, `left` and `right` ``(k, m)`` in millimetres, and `jaws`.
+    matrix : (m, n) float64 array
+        The fluence that they deliver within the field, leaks included.
+    mu_per_unit : float
+    constraint : {"none", "icc"}
+    x_jaws : bool
+        Whether jaws stand at the sweeps' ends.
+    dose_rate : float or None
+    """
+
+    sweeps: tuple[Sweep, ...]
+    matrix: Reals
+    mu_per_unit: float
+    constraint: ConvexConstraint
+    x_jaws: bool
+    dose_rate: float | None
+
+    scale = 1.0
+    """Fluence per unit of `matrix`, as in a `Segmentation`."""
+
+    @property
+    def mu(self) -> float:
+        """The total."""
+        return float(sum(sweep.mu[-1] for sweep in self.sweeps))
+
+    @property
+    def delivery_time(self) -> float:
+        """The total in units of fluence."""
+        return self.mu / self.mu_per_unit
+
+    def measured(self, geometry: Geometry) -> Self:
+        """Return a copy whose `matrix` is what the sweeps deliver."""
+        matrix = sum(swept_fluence(sweep, geometry, self.x_jaws) for sweep in self.sweeps)
+        return replace(self, matrix=np.divide(matrix, self.mu_per_unit))
+
+    def __len__(self) -> int:
+        return sum(len(sweep.mu) for sweep in self.sweeps)
+
+    def __repr__(self) -> str:
+        m, n = self.matrix.shape
+        size = f"{len(self)} control points, {self.mu:.6g} MU"
+        return f"Trajectory({m} x {n}, {self.constraint!r}, {size})"
+
+
+def swept_fluence(sweep: Sweep, geometry: Geometry, x_jaws: bool) -> Reals:
+    (x0, x1, y0, y1), count = sweep.jaws, len(sweep.mu)
+    leaves = Device("x", np.stack([sweep.left, sweep.right], axis=-1), geometry.y_edges)
+    devices = leaves, jaws("y", y0, y1, count), *[jaws("x", x0, x1, count)] * x_jaws
+    return fluence_of(ControlPoints("", sweep.mu, devices), geometry)
