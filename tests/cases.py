@@ -104,3 +104,14 @@ def interrupted_after(seconds):
     finally:
         timer.cancel()
         signal.signal(signal.SIGINT, previous)
+
+
+def matrad_workspace(beams):
+    """For `savemat`. Whole numbers come in small types, and a loose matrix lies beside the plan."""
+    places = [np.int16([-5, 0, 0]), np.uint8([5, 0, 0]), np.array([0, 0, 5.0])]
+    rays = np.array([(place,) for place in places], [("rayPos_bev", "O")])
+    names = "gantryAngle", "couchAngle", "bixelWidth", "ray"
+    stf = np.array(
+        [(np.uint8(90 * k), 10.0, 5, rays) for k in range(beams)], [(n, "O") for n in names]
+    )
+    return {"loose": np.eye(3), "stf": stf, "resultGUI": {"w": np.arange(1, 3 * beams + 1.0)}}

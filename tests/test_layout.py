@@ -42,6 +42,8 @@ def test_imports_run_one_way(package):
     for path in package.glob("*/**/*.py"):
         own = path.relative_to(package).parts[0]
         allowed = [*LOWEST_FIRST[: LOWEST_FIRST.index(own) + 1], "_version"]
+        if path.name == "machine.py":  # `Machine.from_toml` and `from_plan` call their readers.
+            allowed.append("files")
         for top, *rest in imported(path, package):
             assert top != "leafseq" or package.name == top, f"{path} imports the API"
             assert top != package.name or rest[0] in allowed, f"{path} imports {rest[0]}"

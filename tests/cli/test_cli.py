@@ -11,6 +11,7 @@ import pytest
 import leafseq
 from cases import DATA, FIVE_WAY, needs_data
 from leafseq.cli import main
+from plans import beams_of, l1_error
 
 
 @pytest.fixture
@@ -113,7 +114,10 @@ def test_real_plans_go_to_plot_and_dicom(run):
         ("segment a.csv --dicom p.dcm --mlc hd120", "--bixel-mm"),
         ("segment a.csv --dicom p.dcm --mlc hd121", "choose from"),
         ("segment a.csv --dicom p.dcm --mlc hd120 --bixel-mm 90", "beyond"),
-        ("segment a.csv --dicom p.dcm --mlc agility --bixel-mm 5", "after averaging"),
+        ("segment a.csv --dynamic", "--dynamic needs --machine"),
+        ("segment a.csv --dynamic --machine hd120 --bixel-mm 5 --levels 5", "--levels"),
+        ("segment a.csv --machine hd120 --mlc hd120", "not allowed with"),
+        ("check a.csv --machine hd120", "not a DICOM file"),
         ("segment a.csv --plot p.txt", ".png"),
         ("segment a.csv -o a.csv", "also an input"),
         ("segment a.csv -o absent/out.json", "folder"),
@@ -193,3 +197,30 @@ def test_fit_to_a_dose_case(run):
     assert "it is a dose case" in run("segment case.npz", status=2).err
     np.savez("case.npz", **case | {"indices": [0, 1, 3]})
     assert "no CSC matrix" in run("fit case.npz --max-segments 1", status=2).err
+
+
+def test_an_export_states_its_true_error(run):
+    line = "segment a.csv --dicom p.dcm --machine agility --bixel-mm 5"
+    done = run(line)
+    error = l1_error(beams_of("p.dcm"), FIVE_WAY, np.arange(-10, 11, 5), np.arange(-7.5, 8, 5))
+    assert f"{error:.2%}" in done.out
+    assert "--shift" in done.err
+    assert f"{error:.2%}" in run(f"{line} --json").err
+    done = run(f"{line} --shift")
+    assert "0.00%" in done.out
+    assert "isocentre moves 2.5 mm" in done.out
+
+
+def test_a_plan_goes_round_and_is_checked(run):
+    Path("slow.toml").write_text('collimator = "hd120"\nleaf_speed = 10\ninterdigitation = false')
+    outputs = "--dicom p.dcm -o p.json --plot p.png"
+    run(f"segment a.csv --dynamic --machine hd120 --bixel-mm 5 --mu-per-unit 9 {outputs}")
+    assert "No violations" in run("check p.dcm --machine hd120").out
+    found = json.loads(run("check p.dcm --machine slow.toml --json", status=1).out)["violations"]
+    assert found[0].keys() == {"beam", "control_point", "pair", "kind", "value", "limit"}
+    assert "leaf_speed" in run("check p.json --machine slow.toml", status=1).out
+    run("segment p.dcm --levels 9 --machine slow.toml --template p.dcm --dicom q.dcm -o q.json")
+    assert leafseq.read("q.json")[0].segmentation.constraint == "icc"
+    run("check q.dcm --machine slow.toml")
+    run("segment p.json --machine p.dcm --dicom q.dcm")
+    assert leafseq.read("q.dcm")[0].fluence == pytest.approx(leafseq.read("p.dcm")[0].fluence)

@@ -9,8 +9,9 @@ from hypothesis import given
 from scipy import sparse
 from scipy.io import savemat
 
-from cases import ECLIPSE, ROOT, seeds, uniform
+from cases import ECLIPSE, ROOT, matrad_workspace, seeds, uniform
 from leafseq import InputError, read
+from plans import beam, plan_bytes
 
 A = uniform((3, 4), 9)
 SCRAPS = [
@@ -41,6 +42,11 @@ SAMPLES = {
         b"MATLAB".ljust(116)
         + saved(lambda f: savemat(f, {"a": A, "s": sparse.csc_array(A / 2)}))[116:]
     ),
+    "c.mat": b"MATLAB".ljust(116) + saved(lambda file: savemat(file, matrad_workspace(2)))[116:],
+    "a.dcm": plan_bytes(
+        [beam([(0, {"X": [-5, 5], "MLCX": [-5, -5, 0, 5]}), (1, {"X": [0, 5]})])], {1: 9}
+    ),
+    "b.json": (ROOT / "tests/stored/format2.json").read_bytes(),
     "b.mat": saved(lambda file: savemat(file, {"a": A}, format="4")),
 }
 

@@ -9,7 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cases import fields
-from leafseq import Collimator, Field, FileNotice, Geometry, InputError, write_dicom
+from leafseq import (
+    Collimator,
+    Field,
+    FileNotice,
+    Geometry,
+    InputError,
+    Machine,
+    sliding_window,
+    write_dicom,
+)
 
 FORTY = Collimator(np.arange(-200, 201, 10))
 COLLIMATORS = [*map(Collimator.preset, ["millennium120", "hd120", "agility"]), FORTY]
@@ -67,15 +76,22 @@ def test_structure(plan):
 
 @pytest.mark.skipif(not shutil.which("dciodvfy"), reason="dciodvfy (dicom3tools) is not installed")
 def test_dciodvfy_finds_no_error(plan):
-    done = subprocess.run(["dciodvfy", plan[0]], capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stderr
-    assert "Error" not in done.stderr
+    path, mlc, beams = plan
+    machine, swept = Machine(mlc, leaf_speed=25, dose_rate=400), path.with_name("swept.dcm")
+    write_dicom(swept, [sliding_window(beams[0], machine), *beams], machine, template=path)
+    for each in (path, swept):
+        done = subprocess.run(["dciodvfy", each], capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0, done.stderr
+        assert "Error" not in done.stderr
 
 
-def test_pymedphys_rebuilds_the_fluence(plan):
+@pytest.mark.parametrize("dynamic", [False, True])
+def test_pymedphys_rebuilds_the_fluence(plan, dynamic):
     pymedphys = pytest.importorskip("pymedphys")
     path, mlc, beams = plan
-    write_dicom(path, beams[0], collimator=mlc, mu_per_unit=30)
+    machine = Machine(mlc, leaf_speed=25, dose_rate=400, x_jaws=False)  # It takes no X jaws.
+    field = sliding_window(beams[0], machine, mu_per_unit=30) if dynamic else beams[0]
+    write_dicom(path, field, machine, mu_per_unit=30)
     options = {
         "leaf_pair_widths": np.diff(mlc.boundaries),
         "grid_resolution": 1.25,
@@ -85,8 +101,12 @@ def test_pymedphys_rebuilds_the_fluence(plan):
     grid = pymedphys.metersetmap.grid(**options)
     rows = [np.abs(grid["jaw"] - y).argmin() for y in (13, 23, 33)]
     columns = [np.abs(grid["mlc"] - x).argmin() for x in (-5, 5, 15, 25, 35)]
-    assert found[np.ix_(rows, columns)] == pytest.approx(30 * LOPSIDED)
-    assert found.sum() * 1.25**2 == pytest.approx(30 * LOPSIDED.sum() * 100)
+    assert found[np.ix_(rows, columns)] == pytest.approx(
+        30 * LOPSIDED, abs=0.05 if dynamic else 1e-6
+    )
+    assert found.sum() * 1.25**2 == pytest.approx(
+        30 * LOPSIDED.sum() * 100, rel=1e-3 if dynamic else 1e-6
+    )
 
 
 @given(fields(rows=15), st.sampled_from(COLLIMATORS), st.sampled_from([2.5, 5, 7, 10]))

@@ -6,8 +6,8 @@ import pytest
 from scipy import sparse
 from scipy.io import savemat
 
-from cases import uniform
-from leafseq import FileNotice, InputError, read
+from cases import DATA, matrad_workspace, needs_data, uniform
+from leafseq import FileNotice, Geometry, InputError, read
 
 A = uniform((3, 4), 9)
 
@@ -101,3 +101,28 @@ def test_errors_name_file_and_entry(tmp_path):
     for path in (tmp_path / "absent.npz", tmp_path):
         with pytest.raises(InputError, match="cannot read"):
             read(path)
+
+
+@pytest.mark.parametrize("compress", [False, True])
+@pytest.mark.parametrize("beams", [1, 2])
+def test_a_matrad_workspace(tmp_path, compress, beams):
+    workspace = matrad_workspace(beams)
+    savemat(tmp_path / "a.mat", workspace, do_compression=compress)
+    fields = read(tmp_path / "a.mat")
+    assert [(f.gantry_angle, f.couch_angle) for f in fields] == [(0, 10), (90, 10)][:beams]
+    assert fields[-1].fluence.tolist() == [[3 * beams - 2, 0, 3 * beams - 1], [0, 3 * beams, 0]]
+    assert fields[0].geometry == Geometry([-7.5, -2.5, 2.5, 7.5], [-2.5, 2.5, 7.5])
+    for change, message in [({"w": [1.0]}, "1 weights"), ({"dose": A}, "no field w")]:
+        savemat(tmp_path / "a.mat", workspace | {"resultGUI": change})
+        with pytest.raises(InputError, match=message):
+            read(tmp_path / "a.mat")
+    savemat(tmp_path / "a.mat", {"stf": workspace["stf"], "loose": A})
+    with pytest.raises(InputError, match="without resultGUI"):
+        read(tmp_path / "a.mat")
+
+
+@needs_data
+def test_matrads_own_workspace():
+    fields = read(DATA / "files/matRad_photons_testData.mat")
+    assert [f.gantry_angle for f in fields] == [0, 180]
+    assert [f.fluence.tolist() for f in fields] == [[[1, 0, 1], [0, 1, 0], [1, 0, 1]]] * 2

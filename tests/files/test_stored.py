@@ -92,3 +92,14 @@ def test_apertures_need_format_2_and_come_back_whole(tmp_path):
         path.write_text(json.dumps({"format": 2, "fields": [document["fields"][0] | change]}))
         with pytest.raises(InputError, match=message):
             read(path)
+
+
+def test_format_2_still_opens_and_is_written_again(tmp_path):
+    fitted, swept, turned = fields = read(ROOT / "tests/stored/format2.json")
+    assert fitted.fluence.tolist() == [[1, 2, 0.5]]
+    assert swept.fluence == pytest.approx(np.array([[10, 20]]))
+    assert swept.trajectory.mu == pytest.approx(44, abs=1e-3)
+    assert (turned.couch_angle, turned.collimator_angle, turned.isocenter) == (10, 20, (1, 2, 3))
+    assert (turned.energy, turned.shift_mm, turned.fluence.tolist()) == (15, 2.5, [[3]])
+    write_json(tmp_path / "a.json", fields)
+    assert read(tmp_path / "a.json") == fields

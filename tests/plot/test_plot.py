@@ -5,12 +5,16 @@ import pytest
 
 from cases import FIVE_WAY, uniform
 from leafseq import (
+    Field,
+    Geometry,
     InputError,
     plot_dvh,
     plot_plan,
     plot_segmentation,
     plot_tradeoff,
+    plot_trajectory,
     segment,
+    sliding_window,
     tradeoff,
 )
 
@@ -78,3 +82,11 @@ def test_an_overview_fits_a_screen(count):
     figure = plot_plan(results[:count])
     assert (figure.get_size_inches() <= (16, 9)).all()
     assert sum(len(axes.images) for axes in figure.axes) == count
+
+
+def test_leaf_paths_are_drawn_for_the_lit_rows():
+    field = sliding_window(
+        Field("a", [[1, 2], [0, 0], [3, 1]], Geometry([0, 5, 10], [0, 5, 10, 15])), "agility"
+    )
+    for figure in (plot_trajectory(field), plot_plan([field])):
+        assert [t for axes in figure.axes if "row" in (t := axes.get_title())] == ["row 0", "row 2"]

@@ -1,0 +1,155 @@
+"""Make RT Plans by hand, and read them back by sampling. Nothing here imports leafseq."""
+
+import itertools
+
+import numpy as np
+import pydicom
+
+RT_PLAN = "1.2.840.10008.5.1.4.1.1.481.5"
+
+
+def item(**elements):
+    dataset = pydicom.Dataset()
+    for keyword, value in elements.items():
+        setattr(dataset, keyword, value)
+    return dataset
+
+
+def beam(points, number=1, boundaries=None, **elements):
+    """`points` is a list of (weight, {device: positions}); leaves are 5 mm wide unless given."""
+    devices = [
+        item(RTBeamLimitingDeviceType=kind, NumberOfLeafJawPairs=len(positions) // 2)
+        for kind, positions in points[0][1].items()
+    ]
+    for device in devices:
+        if (kind := device.RTBeamLimitingDeviceType).startswith("MLC"):
+            count = device.NumberOfLeafJawPairs
+            device.LeafPositionBoundaries = (boundaries or {}).get(
+                kind, [5 * k - 2.5 * count for k in range(count + 1)]
+            )
+    sequence = [
+        item(ControlPointIndex=k, CumulativeMetersetWeight=w) for k, (w, _) in enumerate(points)
+    ]
+    for point, (_, given) in zip(sequence, points, strict=True):
+        if given:
+            point.BeamLimitingDevicePositionSequence = [
+                item(RTBeamLimitingDeviceType=kind, LeafJawPositions=list(map(float, p)))
+                for kind, p in given.items()
+            ]
+    return item(
+        BeamNumber=number,
+        BeamLimitingDeviceSequence=devices,
+        FinalCumulativeMetersetWeight=points[-1][0],
+        NumberOfControlPoints=len(points),
+        ControlPointSequence=sequence,
+        **elements,
+    )
+
+
+def save(path, beams, mu, **options):
+    path.write_bytes(plan_bytes(beams, mu, **options))
+    return path
+
+
+def plan_bytes(beams, mu, preamble=True, **elements):
+    """`mu` maps beam numbers to MU, or is None for a plan without a fraction group."""
+    plan = item(
+        **{"SOPClassUID": RT_PLAN, "SOPInstanceUID": "1.2.3", "Modality": "RTPLAN"} | elements
+    )
+    if beams:
+        plan.BeamSequence = beams
+    if mu:
+        references = [item(ReferencedBeamNumber=k, BeamMeterset=v) for k, v in mu.items()]
+        plan.FractionGroupSequence = [item(ReferencedBeamSequence=references)]
+    stream = pydicom.filebase.DicomBytesIO()
+    stream.is_little_endian = stream.is_implicit_VR = True
+    pydicom.filewriter.write_dataset(stream, plan)
+    syntax = b"\2\0\x10\0UI\x12\0" + b"1.2.840.10008.1.2\0"
+    return (bytes(128) + b"DICM" + syntax) * preamble + stream.getvalue()
+
+
+def beams_of(path):
+    """Yield each beam's MU, its devices' (points, 2, pairs) positions, and its leaf boundaries."""
+    plan = pydicom.dcmread(path, force=True)
+    total = {
+        r.ReferencedBeamNumber: r.BeamMeterset
+        for r in plan.FractionGroupSequence[0].ReferencedBeamSequence
+    }
+    for own in plan.BeamSequence:
+        states, weights = [{}], []
+        for point in own.ControlPointSequence:
+            given = point.get("BeamLimitingDevicePositionSequence", [])
+            states.append(
+                states[-1]
+                | {
+                    d.RTBeamLimitingDeviceType: np.array(d.LeafJawPositions, float).reshape(2, -1)
+                    for d in given
+                }
+            )
+            weights.append(point.CumulativeMetersetWeight / own.FinalCumulativeMetersetWeight)
+        devices = {kind: np.array([state[kind] for state in states[1:]]) for kind in states[1]}
+        boundaries = {
+            d.RTBeamLimitingDeviceType: np.array(d.LeafPositionBoundaries, float)
+            for d in own.BeamLimitingDeviceSequence
+            if "LeafPositionBoundaries" in d
+        }
+        yield np.array(weights) * total[own.BeamNumber], devices, boundaries
+
+
+def sampled_fluence(beams, x, y, samples=8):
+    """Mean MU in cells that each lie within one leaf of every layer, from samples in time."""
+    light = np.zeros((len(y) - 1, len(x) - 1))
+    cells = {"X": (x[None, :-1], x[None, 1:]), "Y": (y[:-1, None], y[1:, None])}
+    for mu, devices, boundaries in beams:
+        for k, t in itertools.product(
+            np.flatnonzero(np.diff(mu)), (np.arange(samples) + 0.5) / samples
+        ):
+            opening = dict(cells)
+            for kind, positions in devices.items():
+                axis, other = "XY" if "X" in kind else "YX"
+                low, high = (1 - t) * positions[k] + t * positions[k + 1]
+                if kind in boundaries:
+                    pair = np.searchsorted(boundaries[kind], sum(cells[other]) / 2)
+                    low, high = np.pad(low, 1)[pair], np.pad(high, 1)[pair]
+                opening[axis] = (
+                    np.maximum(opening[axis][0], low),
+                    np.minimum(opening[axis][1], high),
+                )
+            width, height = ((high - low).clip(0) for low, high in opening.values())
+            light += (mu[k + 1] - mu[k]) / samples * width * height
+    return light / np.outer(np.diff(y), np.diff(x))
+
+
+def l1_error(beams, fluence, x, y):
+    """Of beams with one layer of leaves along X, against a fluence with these edges."""
+    beams = list(beams)
+    fine_x, fine_y = np.union1d(x, [-500, 500]), np.union1d(y, beams[0][2]["MLCX"])
+    row, column = np.searchsorted(y, fine_y[1:] - 1e-7), np.searchsorted(x, fine_x[1:] - 1e-7)
+    wanted, areas = np.pad(fluence, 1)[row][:, column], np.outer(np.diff(fine_y), np.diff(fine_x))
+    return (abs(sampled_fluence(beams, fine_x, fine_y) - wanted) * areas).sum() / (
+        wanted * areas
+    ).sum()
+
+
+def assert_within_limits(path, machine):
+    for mu, devices, boundaries in beams_of(path):
+        leaves, edges, on = devices["MLCX"], boundaries["MLCX"], np.diff(mu) > 0
+        left, right, (bottom, top) = leaves[:, 0], leaves[:, 1], devices["ASYMY"][0, :, 0]
+        inside = (edges[1:] > bottom) & (edges[:-1] < top)
+        travel = abs(np.diff(leaves, axis=0)).max(axis=1)[on]
+        gap = np.maximum(machine.min_gap * inside, machine.moving_gap * travel.any(axis=0))
+        assert (right - left >= gap - 1e-9).all()
+        assert max(np.ptp(left), np.ptp(right)) <= (machine.max_spread or np.inf) + 1e-9
+        assert max(left.max(), -right.min()) <= (
+            np.inf if machine.overtravel is None else machine.overtravel
+        )
+        assert ("ASYMX" in devices) == machine.x_jaws
+        assert len(mu) <= 500 or not travel.any()
+        if not machine.interdigitation:
+            assert (
+                np.maximum(left[:, 1:], left[:, :-1]) <= np.minimum(right[:, 1:], right[:, :-1])
+            ).all()
+        if not travel.any():
+            assert (np.diff(mu)[on] >= machine.min_mu - 1e-9).all()
+        elif machine.leaf_speed:
+            assert (travel.T / np.diff(mu)[on] * machine.dose_rate / 60 <= machine.leaf_speed).all()
