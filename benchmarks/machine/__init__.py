@@ -1,0 +1,1 @@
+"""What can the machine do?"""

@@ -1,0 +1,36 @@
+"""asv: time and peak memory of sliding windows, and of the map from flat weights."""
+
+import numpy as np
+
+import leafseq
+
+from ..harness import OnField, grid
+from ..inputs import KINDS
+
+
+def placed(fluence):
+    m, n = fluence.shape
+    return leafseq.Field(
+        "a", fluence, leafseq.Geometry(2.5 * np.arange(n + 1), 5 * (np.arange(m + 1) - m // 2))
+    )
+
+
+class SlidingWindow(OnField):
+    param_names = ("kind", "size", "interdigitation")
+    params = grid(KINDS[:2], [15, 70], [True, False])
+
+    def call(self, fluence, interdigitation):
+        limits = {"leaf_speed": 25, "dose_rate": 400, "moving_gap": 0.5}
+        machine = leafseq.Machine("agility", interdigitation=interdigitation, **limits)
+        leafseq.sliding_window(placed(fluence), machine)
+
+
+class Grid:
+    param_names, params = ("beams",), grid([9, 360])
+
+    def setup(self, beams):
+        beam, y, x = np.indices((beams, 20, 20)).reshape(3, -1)
+        self.grid, self.flat = leafseq.BixelGrid(x, y, beam=beam, bixel_mm=1), np.ones(len(x))
+
+    def time_both_ways(self, beams):
+        self.grid.flat(self.grid.stack(self.flat))
