@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn, get_args
 
 from .._version import __version__
-from ..files.table import DELIMITERS
+from ..files.text.table import DELIMITERS
 from ..machine.collimator import PRESETS
 from ..segments.sequencing import Method
 from ..support.constraints import CONSTRAINTS, CONVEX

@@ -17,8 +17,8 @@ from ..support.notices import notify, quoted
 from ..support.options import choice, finite
 from .dicom.beams import treatment_beams
 from .dicom.dataset import opened_plan
-from .lexing import LOOKS_NUMERIC, decode, lines_of, number
 from .naming import naming_errors
+from .text.lexing import LOOKS_NUMERIC, decode, lines_of, number
 
 _LARGEST_FILE = 2**20
 

@@ -11,11 +11,11 @@ from .atomic import PathLike
 from .dicom.dataset import is_dicom
 from .dicom.fluence import read_plan
 from .dose_case import is_dose_case
-from .eclipse import is_eclipse, read_eclipse
-from .lexing import lines_of
 from .naming import naming_errors
 from .stored import read_json
-from .table import TextOptions, read_table
+from .text.eclipse import is_eclipse, read_eclipse
+from .text.lexing import lines_of
+from .text.table import TextOptions, read_table
 
 
 def read(

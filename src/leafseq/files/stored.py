@@ -24,7 +24,7 @@ from ..support.errors import InputError, LeafseqError
 from ..support.memory import check_memory
 from ..support.options import choice, finite, flag, whole_number
 from .atomic import PathLike, write_files
-from .lexing import decode
+from .text.lexing import decode
 
 FORMAT = 2
 """The newest. Format 1 is written whenever it can hold the fields."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
-from ..support.arrays import check_shape
-from ..support.errors import InputError
-from ..support.notices import notify, quoted
-from ..support.options import choice, flag
+from ...support.arrays import check_shape
+from ...support.errors import InputError
+from ...support.notices import notify, quoted
+from ...support.options import choice, flag
 from .lexing import LOOKS_NUMERIC, Row, decimal_mark, intensities, number
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}

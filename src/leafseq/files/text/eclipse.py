@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..machine.field import Field
-from ..machine.geometry import Geometry
-from ..support.arrays import check_shape
-from ..support.errors import InputError
-from ..support.notices import notify, quoted
-from ..support.options import finite, whole_number
+from ...machine.field import Field
+from ...machine.geometry import Geometry
+from ...support.arrays import check_shape
+from ...support.errors import InputError
+from ...support.notices import notify, quoted
+from ...support.options import finite, whole_number
 from .lexing import decimal_mark, intensities, number
 
 _KEYS = ("sizex", "sizey", "spacingx", "spacingy", "originx", "originy")

@@ -9,8 +9,8 @@ import numpy as np
 from leafseq_kernels.support.constraints import MAX_ENTRY
 from leafseq_kernels.support.jit import Array
 
-from ..support.errors import InputError
-from ..support.notices import quoted
+from ...support.errors import InputError
+from ...support.notices import quoted
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
