@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import subprocess
@@ -106,10 +107,10 @@ def test_real_plans_go_to_plot_and_dicom(run):
             "gantry_040: fluence[0, 0] is 0.666667, not a whole number; pass --levels",
         ),
         ("segment a.csv --constraint icc,tgc", "invalid choice"),
-        ("segment a.csv --delta -1", "delta is -1"),
+        ("segment a.csv --delta -1", "--delta is -1"),
         ("segment a.csv --delta 0.5", "whole"),
-        ("segment a.csv --levels 0", "levels is 0"),
-        ("segment a.csv --time-limit nan", "time_limit"),
+        ("segment a.csv --levels 0", "--levels is 0"),
+        ("segment a.csv --time-limit nan", "--time-limit is nan"),
         ("segment a.csv --dicom p.dcm", "--mlc"),
         ("segment a.csv --dicom p.dcm --mlc hd120", "--bixel-mm"),
         ("segment a.csv --dicom p.dcm --mlc hd121", "choose from"),
@@ -224,3 +225,50 @@ def test_a_plan_goes_round_and_is_checked(run):
     run("check q.dcm --machine slow.toml")
     run("segment p.json --machine p.dcm --dicom q.dcm")
     assert leafseq.read("q.dcm")[0].fluence == pytest.approx(leafseq.read("p.dcm")[0].fluence)
+
+
+def test_angles_follow_the_order_of_selection(run):
+    line = "segment plan.npz --levels 3 --select gantry_080 --select gantry_040 --json"
+    fields = json.loads(run(f"{line} --gantry 90 --gantry 0").out)["fields"]
+    assert [(f["name"], f["gantry_angle"]) for f in fields] == [
+        ("gantry_080", 90),
+        ("gantry_040", 0),
+    ]
+
+
+def test_standard_input(run, monkeypatch):
+    def piped(data, line, status=0):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
+        return run(line, status)
+
+    assert words(piped(Path("a.csv").read_bytes(), "time -").out)[1] == [
+        "stdin",
+        "3",
+        "x",
+        "4",
+        "5",
+        "7",
+        "8",
+    ]
+    assert piped(Path("plan.npz").read_bytes(), "time -").out == run("time plan.npz").out
+    assert "standard input: line 1" in piped(b"1,-2", "time -", 2).err
+
+
+@pytest.mark.parametrize(
+    "text", ["y (mm)\n-10\n0\n10\n20", "a,b,c,d\n-10,0,10,20", "# mm\n-10,0; 0,0; 10,0; 20,0"]
+)
+def test_boundaries_under_a_header(run, text):
+    Path("mlc.txt").write_text(text)
+    printed = run("segment a.csv --mlc mlc.txt --bixel-mm 10 --shift --json").out
+    assert json.loads(printed)["fields"][0]["y_edges"] == [-10, 0, 10, 20]
+
+
+@pytest.mark.parametrize("option", ["--mlc", "--machine", "--mlc hd120 --dicom p.dcm --template"])
+def test_no_output_replaces_an_input_under_any_name(run, option):
+    Path("kept").write_text("mine")
+    Path("soft").symlink_to("kept")
+    Path("hard").hardlink_to("kept")
+    for name in ("kept", "./kept", "soft", "hard", Path("kept").resolve()):
+        assert "also an input" in run(f"segment a.csv {option} kept -o {name}", status=2).err
+    assert "another output" in run("segment a.csv -o p.png --plot ./p.png", status=2).err
+    assert Path("kept").read_text() == "mine"

@@ -44,10 +44,11 @@ def test_mat(tmp_path, compress):
         "pages": np.dstack([A, 2 * A]),
     }
     savemat(tmp_path / "a.mat", {"info": {"x": 1}, "mm": 5} | variables, do_compression=compress)
-    with pytest.warns(FileNotice, match="'info'|'mm'"):
+    with pytest.warns(FileNotice, match="'info'|'mm'|'lit'"):
         fields = read(tmp_path / "a.mat")
-    assert [f.name for f in fields] == ["a", "s", "lit", "pages[0]", "pages[1]"]
-    assert np.array_equal([f.fluence for f in fields], [A, A, A > 4, A, 2 * A])
+    assert [f.name for f in fields] == ["a", "s", "pages[0]", "pages[1]"]
+    assert np.array_equal([f.fluence for f in fields], [A, A, A, 2 * A])
+    assert (read(tmp_path / "a.mat", select="lit")[0].fluence == (A > 4)).all()
 
 
 def test_old_and_new_mat_formats(tmp_path):
@@ -126,3 +127,29 @@ def test_matrads_own_workspace():
     fields = read(DATA / "files/matRad_photons_testData.mat")
     assert [f.gantry_angle for f in fields] == [0, 180]
     assert [f.fluence.tolist() for f in fields] == [[[1, 0, 1], [0, 1, 0], [1, 0, 1]]] * 2
+
+
+def test_what_is_saved_beside_fluence_is_no_beam(tmp_path):
+    x, y = np.meshgrid(range(-1, 3), range(3))
+    np.savez(tmp_path / "a.npz", fluence=A, lit=A > 0, mask=1.0 * (A > 0), X=x, Y=y, dose=A / 2)
+    with pytest.warns(FileNotice, match="skipped") as notices:
+        assert [f.name for f in read(tmp_path / "a.npz")] == ["fluence"]
+    assert len(notices) == 5
+    np.savez(tmp_path / "a.npz", x=A, y=A + 1)
+    assert [f.name for f in read(tmp_path / "a.npz", select=["y", "x"])] == ["y", "x"]
+
+
+def test_a_flat_vector_gets_a_note(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones(2000))
+    savemat(tmp_path / "a.mat", {"w": np.ones((2000, 1))})
+    for name, shape in [("a.npy", "one row"), ("a.mat", "2000 leaf pairs")]:
+        with pytest.warns(FileNotice, match=f"{shape}.*BixelGrid"):
+            read(tmp_path / name)
+
+
+def test_noise_and_missing_values(tmp_path):
+    np.save(path := tmp_path / "a.npy", [[1, -1e-12], [np.nan, 2]])
+    with pytest.raises(InputError, match=r"a\[1, 0\] is NaN; missing_as_zero=True"):
+        read(path)
+    with pytest.warns(FileNotice, match="noise|missing"):
+        assert read(path, missing_as_zero=True)[0].fluence.tolist() == [[1, 0], [0, 2]]

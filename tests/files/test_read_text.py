@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from cases import ECLIPSE, fields
-from leafseq import FileNotice, InputError, read
+from leafseq import FileNotice, Geometry, InputError, read
+from leafseq.support.spelling import as_flags
 
 WANTED = [[0, 1.5, 3], [2.25, 0, 4]]
 CLEAN = "0,1.5,3\n2.25,0,4\n"
@@ -42,6 +44,13 @@ def load(tmp_path):
         "Beam 1; gantry 40\n\na,b,c\n" + CLEAN,
         "Beam 1 fluence\n" + CLEAN.replace(",", " "),
         "Beam 1\n" + CLEAN.replace(",", " "),
+        ",0,1,2\n0,0,1.5,3\n1,2.25,0,4",
+        "\t-5\t0\t5\na\t0\t1.5\t3\nb\t2.25\t0\t4",
+        "   0  1  2\n0  0 1.5 3\n1 2.25 0 4",
+        '"","V1","V2","V3"\n"1",0,1.5,3\n"2",2.25,0,4',
+        CLEAN + "Exported by a planner, on paper",
+        CLEAN.replace(",", ";") + "\nEnd of file",
+        CLEAN.replace(",0,", ",-1e-12,"),
         "Gantry,40,\n,,\n" + CLEAN + ",,\n",
         "# 1,2,3\n" + CLEAN + "# end",
         "0e0,+1.5,3.\n225E-2,-0.0,4\n\x1a",
@@ -58,18 +67,32 @@ def test_text_as_people_save_it(load, content):
         ("0,1,2\n" + CLEAN, "line 1.*--first-row", {"first_row": "data"}, [[0, 1, 2], *WANTED]),
         ("y,-5,0\n" + CLEAN, "line 1.*--first-row", {"first_row": "skip"}, WANTED),
         ("5,1\n10,0\n15,7\n20,2", "--first-column", {"first_column": "skip"}, [[1], [0], [7], [2]]),
-        (",a,b\n0,5,1\n1,2,2", "--first-column", {"first_column": "skip"}, [[5, 1], [2, 2]]),
         (
             "a,5,1\nb,2,2",
             "line 1, column 1.*--first-column",
             {"first_column": "skip"},
             [[5, 1], [2, 2]],
         ),
+        ("0,1,2,3\n2,4,6,8\n2,4,6,8", "--first-row", {"first_row": "skip"}, [[2, 4, 6, 8]] * 2),
+        ("1,2,3,4\n2,4,6,8\n2,4,6,8", "--first-row", {"first_row": "skip"}, [[2, 4, 6, 8]] * 2),
         (
-            ",0,1,2\n0,0,1.5,3\n1,2.25,0,4",
-            "--first-row",
-            {"first_row": "skip", "first_column": "skip"},
-            WANTED,
+            "0,2,2\n1,4,4\n2,6,6\n3,8,8",
+            "--first-column",
+            {"first_column": "skip"},
+            [[2, 2], [4, 4], [6, 6], [8, 8]],
+        ),
+        ("0,0,1\n5,0,3\n0,5,4\n5,5,0", "--layout", {"layout": "points"}, [[1, 3], [4, 0]]),
+        (
+            "7,1\n0,0\n\n4,0\n5,2\n1,1",
+            "line 4.*--blank-lines",
+            {"blank_lines": "ignore"},
+            [[7, 1], [0, 0], [4, 0], [5, 2], [1, 1]],
+        ),
+        (
+            "nan,NaN\n3,4",
+            "line 1, column 1.*--missing",
+            {"missing_as_zero": True},
+            [[0, 0], [3, 4]],
         ),
         (
             "1,,3\n2,5,1",
@@ -87,8 +110,11 @@ def test_text_as_people_save_it(load, content):
 def test_what_is_ambiguous_names_the_option_that_settles_it(
     load, content, message, options, expected
 ):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=message), as_flags(()):
         load(content)
+    with pytest.raises(InputError, match=message.replace("--", "").replace("-", "_")) as caught:
+        load(content)
+    assert "--" not in str(caught.value)
     assert load(content, **options).fluence.tolist() == expected
 
 
@@ -103,7 +129,11 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
         ("1,2\n3,1_0", "'1_0'"),
         ("1,2\n#N/A,4", "line 2, column 1"),
         ("1,x,3\n4,5,6", "line 1: 'x' is not a number"),
-        ("1,2\n3,4\nend", "line 3: 'end' is not a number"),
+        ("#DIV/0!,2\n3,4", "line 1, column 1.*spreadsheet's error"),
+        ("1;2\n#WERT!;#NV", "line 2, column 1.*spreadsheet's error"),
+        (",3,2,0\n4,0,2,7\n0,8,1,1\n5,5,0,2", "line 1, column 1 is empty"),
+        ("1,2\n3,-1e-3", "'-1e-3' is negative"),
+        ("x,y,value\n0,0,1\n0,0,2", "duplicates"),
         ("a,b,c\n1,2,\n3,4,", "line 2, column 3 is empty"),
         ("1,x\n4,5", "line 1"),
         ("1,2\nBeam,two\n3,4", "line 2"),
@@ -163,3 +193,59 @@ def test_eclipse_rows_are_turned_over(load, content):
 def test_eclipse_errors(load, old, new, message):
     with pytest.raises(InputError, match=message):
         load(ECLIPSE.replace(old, new), "a.optimal_fluence")
+
+
+POINTS = ["0,0,1", "5,0,3", "10,0,2", "0,5,4", "5,5,0", "10,5,2"]
+
+
+@pytest.mark.parametrize(
+    "header", ["x,y,value", "X (mm),Y (mm),Fluence", "# x,z,w", "pos_x,pos_y,a"]
+)
+@given(st.permutations(POINTS))
+def test_points_in_any_order(load, header, lines):
+    field = load("\n".join([header, *lines[:3], "", *lines[3:]]))
+    assert field.fluence.tolist() == [[1, 3, 2], [4, 0, 2]]
+    assert field.geometry == Geometry([-2.5, 2.5, 7.5, 12.5], [-2.5, 2.5, 7.5])
+
+
+def test_points_of_several_beams_with_holes(tmp_path):
+    (path := tmp_path / "a.csv").write_text(",weight,y,x,beam\n0,7,-5,0,2\n1,8,0,10,2\n2,9,0,5,1")
+    with pytest.warns(FileNotice, match="no line for 4"):
+        assert [(f.name, f.fluence.tolist()) for f in read(path)] == [
+            ("beam 2", [[7, 0, 0], [0, 0, 8]]),
+            ("beam 1", [[9]]),
+        ]
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("1,3,2\n4,0,2\n\n5,0,1\n2,6,0", ["a[0]", "a[1]"]),
+        ("1,3,2\n4,0,2\n,,\n5,0,1\n2,6,0", ["a[0]", "a[1]"]),
+        ("1,3,2\n\n4,0,2\n\n\n\n5,0,1\n\n2,6,0\n\n", ["a[0]", "a[1]"]),
+        ("Beam 1\n1,3,2\n4,0,2\n\nBeam 2\n5,0,1\n2,6,0", ["Beam 1", "Beam 2"]),
+        ("Plan\nAP,,\na,b,c\n1,3,2\n4,0,2\nPA,,\na,b,c\n5,0,1\n2,6,0\nend", ["AP", "PA"]),
+        ("# Beam 1\n1 3 2\n4 0 2\n# Beam 2\n5 0 1\n2 6 0", ["Beam 1", "Beam 2"]),
+    ],
+)
+def test_blocks_are_fields(tmp_path, content, names):
+    (path := tmp_path / "a.csv").write_text(content)
+    fields = read(path)
+    assert [f.name for f in fields] == names
+    assert [f.fluence.tolist() for f in fields] == [[[1, 3, 2], [4, 0, 2]], [[5, 0, 1], [2, 6, 0]]]
+
+
+def test_ramps_that_are_fluence_stay_so(load):
+    for rows in ([[0, 1, 2, 3]] * 3, np.outer([1, 2, 3], [1, 2, 3, 4]).tolist()):
+        assert load("\n".join(",".join(map(str, row)) for row in rows)).fluence.tolist() == rows
+
+
+def test_text_that_matlab_saved_as_mat(load):
+    assert (
+        load("   0.0e+00   1.5e+00   3.0e+00\n   2.25e+00   0   4", "a.mat").fluence.tolist()
+        == WANTED
+    )
+
+
+def test_a_stray_blank_line_parts_nothing(load):
+    assert load("7,1\n\n4,0\n5,2").fluence.tolist() == [[7, 1], [4, 0], [5, 2]]

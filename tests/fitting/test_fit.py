@@ -86,7 +86,7 @@ def test_progress(capsys):
         ({"fluence": [[1, np.nan]]}, r"fluence\[0, 1\] is NaN"),
         ({"fluence": [[1, -1]]}, "nonnegative"),
         ({"max_segments": 0}, "max_segments is 0"),
-        ({"min_area": 12.5}, "opens 12 bixels"),
+        ({"min_area": 12.5}, "over 12 bixels"),
         ({"min_weight": -1}, "min_weight"),
         ({"time_penalty": np.inf}, "time_penalty"),
         ({"constraint": "tgc"}, "choose from"),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 import leafseq
 from cases import FIVE_WAY, SWEEP, TOP, uniform
@@ -29,6 +30,7 @@ FORMS = {
     "reversed": lambda a: a[::-1].copy()[::-1],
     "read-only": read_only,
     "unaligned": lambda a: np.frombuffer(b"x" + a.tobytes(), a.dtype, offset=1).reshape(a.shape),
+    "sparse": sparse.csr_array,
     "unmasked": np.ma.array,
     "negative zero": lambda a: np.where(a, a, -0.0),
 }
@@ -45,7 +47,7 @@ def test_any_form_of_array_gives_the_same_answer(form):
     assert segment(given) == segment(field)
     assert approximate(field, delta=given) == approximate(field, delta=field)
     assert delivery_time(field + 3, delta=given) == delivery_time(field + 3, delta=field)
-    assert np.array_equal(given, field)
+    assert np.array_equal(given.toarray() if form == "sparse" else given, field)
 
 
 def test_bools():
@@ -78,6 +80,8 @@ def test_results_do_not_share_memory_with_the_input():
         ([[1, None]], r"\[0, 1\].*NoneType"),
         ([[1j]], "complex"),
         (np.ma.array([1, 2], mask=[0, 1]), "masked"),
+        ([np.ma.array([1, 2], mask=[0, 1])], r"fluence\[0\] has masked"),
+        (([1, 2], (3, np.ma.masked)), r"fluence\[1\]\[1\] has masked"),
         (np.broadcast_to(1, (2**13, 2**13 + 1)), "too large"),
     ],
 )

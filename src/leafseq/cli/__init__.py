@@ -23,12 +23,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(record=True) as notices, as_flags():
+        with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("always", FileNotice)
             args = parser().parse_args(argv)
-            output, status = (
-                run_check(args) if args.command == "check" else (_COMMANDS[args.command](args), 0)
-            )
+            with as_flags(vars(args)):
+                output, status = (
+                    run_check(args)
+                    if args.command == "check"
+                    else (_COMMANDS[args.command](args), 0)
+                )
         for notice in notices:
             print(f"note: {plain(str(notice.message))}", file=sys.stderr)
         print(output.rstrip("\n"), flush=True)

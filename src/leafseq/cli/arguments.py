@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn, get_args
 
 from .._version import __version__
-from ..files.text.table import DELIMITERS
+from ..files.options import DELIMITERS
 from ..machine.collimator import PRESETS
 from ..segments.sequencing import Method
 from ..support.constraints import CONSTRAINTS, CONVEX
@@ -60,7 +60,7 @@ def _add_input(command: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="text table, NPY, NPZ, MAT, optimal_fluence, RT Plan or JSON; several make one plan",
+        help="text, NPY, NPZ, MAT, optimal_fluence, RT Plan, JSON or -; several make one plan",
     )
     _add_reading(command)
 
@@ -80,7 +80,9 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: '.' or ','")
     add("--first-row", choices=["data", "skip"], help="fluence, or coordinates to skip")
     add("--first-column", choices=["data", "skip"], help="fluence, or labels to skip")
-    add("--missing-as-zero", action="store_true", help="read empty cells and short rows as 0")
+    add("--missing-as-zero", action="store_true", help="read empty cells and NaN as 0")
+    add("--blank-lines", choices=["split", "ignore"], help="whether one starts another field")
+    add("--layout", choices=["matrix", "points"], help="a line is a row, or one x, y and value")
 
 
 def _add_sequencing(command: argparse.ArgumentParser) -> None:

@@ -16,6 +16,7 @@ from leafseq_kernels.support.jit import Array
 from ..files.dicom.dataset import is_dicom
 from ..files.machine_files import read_boundaries
 from ..files.naming import naming_errors
+from ..files.options import ReadOptions
 from ..files.reading import read
 from ..machine.collimator import PRESETS, Collimator
 from ..machine.export import bare
@@ -33,16 +34,7 @@ from ..support.options import finite
 
 
 def read_fields(args: Namespace) -> list[Field]:
-    names = (
-        "select",
-        "delimiter",
-        "decimal",
-        "first_row",
-        "first_column",
-        "missing_as_zero",
-        "bixel_mm",
-    )
-    options = {name: getattr(args, name) for name in names}
+    options = {name: getattr(args, name) for name in ["select", *vars(ReadOptions())]}
     return [field for path in args.files for field in read(path, **options)]
 
 

@@ -17,8 +17,12 @@ from ..support.arrays import check_entries, check_shape, numeric, place
 from ..support.errors import InputError
 from ..support.memory import check_memory
 from ..support.notices import notify
+from ..support.spelling import spelled
 from . import matlab
 from .matrad import is_workspace, read_workspace
+from .naming import angle_in
+from .noise import without_nan, without_noise
+from .options import ReadOptions
 
 Listing = dict[str, tuple[tuple[int, ...], int]]
 """The shape and item size of each variable; a size of 0 if it is not an array of real numbers."""
@@ -44,15 +48,25 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], int]:
     return shape, dtype.itemsize if dtype.kind in "buif" else 0
 
 
-def read_npy(path: Path) -> list[Field]:
+def read_npy(path: Path, options: ReadOptions) -> list[Field]:
     with open(path, "rb") as file, _damage_as_input_error("NPY"):
         _choose({path.stem: _npy_header(file)}, None, path)
         file.seek(0)
-        return _fields({path.stem: np.lib.format.read_array(file, allow_pickle=False)})
+        return _fields(
+            {path.stem: np.lib.format.read_array(file, allow_pickle=False)},
+            path,
+            None,
+            options.missing_as_zero,
+        )
 
 
-def read_npz(path: Path, select: Collection[str] | None) -> list[Field]:
-    return _fields(load_npz(path, lambda listing: _choose(listing, select, path)))
+def read_npz(path: Path, select: Collection[str] | None, options: ReadOptions) -> list[Field]:
+    return _fields(
+        load_npz(path, lambda listing: _choose(listing, select, path)),
+        path,
+        select,
+        options.missing_as_zero,
+    )
 
 
 def load_npz(path: Path, choose: Callable[[Listing], list[str]]) -> dict[str, Array]:
@@ -71,7 +85,7 @@ def load_npz(path: Path, choose: Callable[[Listing], list[str]]) -> dict[str, Ar
     return arrays
 
 
-def read_mat(path: Path, select: Collection[str] | None) -> list[Field]:
+def read_mat(path: Path, select: Collection[str] | None, options: ReadOptions) -> list[Field]:
     with open(path, "rb") as file, _damage_as_input_error("MATLAB"):
         listing = matlab.listing(file)
         if is_workspace(listing):
@@ -79,7 +93,12 @@ def read_mat(path: Path, select: Collection[str] | None) -> list[Field]:
         # MATLAB stacks its pages along the last axis.
         paged = {name: (shape[2:] + shape[:2], size) for name, (shape, size) in listing.items()}
         arrays = matlab.load(file, _choose(paged, select, path))
-    return _fields({name: np.moveaxis(a, (0, 1), (-2, -1)) for name, a in arrays.items()})
+    return _fields(
+        {name: np.moveaxis(a, (0, 1), (-2, -1)) for name, a in arrays.items()},
+        path,
+        select,
+        options.missing_as_zero,
+    )
 
 
 def _choose(listing: Listing, select: Collection[str] | None, path: Path) -> list[str]:
@@ -109,7 +128,7 @@ def _choose(listing: Listing, select: Collection[str] | None, path: Path) -> lis
         )
     for name in [name for name in listing if name not in chosen]:
         cause = (
-            "it is not a matrix; --select (select=) reads it"
+            f"it is not a matrix; {spelled('select')} reads it"
             if name in ranks
             else "it is not an array of real numbers"
         )
@@ -117,12 +136,42 @@ def _choose(listing: Listing, select: Collection[str] | None, path: Path) -> lis
     return chosen
 
 
-def _fields(arrays: dict[str, Array]) -> list[Field]:
+def _fields(
+    arrays: dict[str, Array], path: Path, select: Collection[str] | None, missing_as_zero: bool
+) -> list[Field]:
+    """`select` is None if leafseq has chosen the arrays, which may then hold more than fluence."""
+    roles = (
+        {} if select else {name: _other_role(name, array, arrays) for name, array in arrays.items()}
+    )
     fields = []
     for name, array in arrays.items():
-        check_entries(numeric(array, name), name)
-        angle = re.fullmatch(r"gantry[_ ]?([0-9]{1,3}(\.[0-9]+)?)", name, re.I)
-        for index in np.ndindex(array.shape[:-2]):
-            degrees = float(angle[1]) if angle else None
-            fields.append(Field(place(name, index), array[index], gantry_angle=degrees))
+        if roles.get(name) and not all(roles.values()):
+            notify(f"{path}: skipped {name!r}, likely {roles[name]}; {spelled('select')} reads it")
+            continue
+        array, source = numeric(array, name), f"{path}: {name}"
+        array = without_noise(without_nan(array, source) if missing_as_zero else array, source)
+        if array.dtype.kind == "f" and (index := np.argwhere(np.isnan(array))[:1]).size:
+            fix = f"{spelled('missing_as_zero', True)} reads it as 0"
+            raise InputError(f"{place(name, index[0])} is NaN; {fix}")
+        check_entries(array, name)
+        for each in np.ndindex(array.shape[:-2]):
+            fields.append(Field(place(name, each), array[each], gantry_angle=angle_in(name)))
     return fields
+
+
+def _other_role(name: str, array: Array, others: Collection[str]) -> str:
+    """Return what an array is, if it is often saved beside fluence."""
+    if array.dtype.kind == "b" or (
+        re.search("mask|valid|roi", name, re.I) and np.isin(array, (0, 1)).all()
+    ):
+        return "a mask"
+    if re.fullmatch(r"(grid|pos)?_?(x+|y+|z+)_?(grid|pos|mm)?", name, re.I) and array.ndim == 2:
+        for grid in (array, array.T):
+            steps = np.diff(grid[0].astype(np.float64))
+            if (grid == grid[0]).all() and len(steps) and ((steps > 0).all() or (steps < 0).all()):
+                return "a grid of coordinates"
+    if re.search("dose|dij", name, re.I) and any(
+        re.search("fluence|intensit", n, re.I) for n in others
+    ):
+        return "" if re.search("fluence|intensit", name, re.I) else "a dose"
+    return ""

@@ -12,7 +12,10 @@ from ..support.options import finite
 from .atomic import PathLike
 from .dicom.beams import treatment_beams
 from .dicom.dataset import opened_plan
-from .reading import read
+from .naming import naming_errors
+from .reading import kind_of
+from .standard_input import as_file
+from .stored import read_json
 
 
 def check(
@@ -36,10 +39,17 @@ def check(
     machine = as_machine(machine)
     if mu_per_unit is not None:
         mu_per_unit = finite("mu_per_unit", mu_per_unit, positive=True)
-    if isinstance(plan, str | os.PathLike) and Path(plan).suffix.lower() != ".json":
-        with opened_plan(Path(plan)) as dataset:
-            beams = [beam.points for beam in treatment_beams(dataset, Path(plan))]
-    else:
-        fields = with_segments(read(plan) if isinstance(plan, str | os.PathLike) else plan)
-        beams = [beam for field, _ in fields for beam in as_they_are(field, machine, mu_per_unit)]
+    beams = []
+    if isinstance(plan, str | os.PathLike):
+        with as_file(Path(plan)) as path:
+            with naming_errors(path):
+                stored = kind_of(path) == ".json"
+            if stored:
+                with naming_errors(path):
+                    plan = read_json(path)
+            else:
+                with opened_plan(path) as dataset:
+                    beams = [beam.points for beam in treatment_beams(dataset, path)]
+    for field, _ in [] if beams else with_segments(plan):
+        beams += as_they_are(field, machine, mu_per_unit)
     return [violation for beam in beams for violation in violations(beam, machine)]

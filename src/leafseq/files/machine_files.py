@@ -18,7 +18,7 @@ from ..support.options import choice, finite
 from .dicom.beams import treatment_beams
 from .dicom.dataset import opened_plan
 from .naming import naming_errors
-from .text.lexing import LOOKS_NUMERIC, decode, lines_of, number
+from .text.lexing import LOOKS_NUMERIC, MISSING, decode, lines_of, number
 
 _LARGEST_FILE = 2**20
 
@@ -72,8 +72,11 @@ def read_plan_machine(path: Path) -> dict[str, Any]:
 def read_boundaries(path: Path) -> Collimator:
     """Read ascending leaf boundaries in any layout. Lines of words above them are skipped."""
     with naming_errors(path):
-        lines = [(line, re.sub(r"#.*", "", text).replace('"', "")) for line, text in lines_of(path)]
-        while lines and not LOOKS_NUMERIC.fullmatch(re.split(r"[,;\s]", lines[0][1].strip())[0]):
+        lines = [
+            (line, re.sub(r"#( .*|[a-z].*|$)", "", text).replace('"', ""))
+            for line, text in lines_of(path)
+        ]
+        while lines and _is_header(lines[0][1].strip()):
             line, text = lines.pop(0)
             if text.strip():
                 notify(f"{path}: skipped line {line}: {quoted(text.strip())}")
@@ -89,3 +92,10 @@ def read_boundaries(path: Path) -> Collimator:
             cells = " ".join(cells).replace(",", " ").split()
         values = [cell if (value := number(cell, decimal)) is None else value for cell in cells]
         return Collimator(np.array(values, object), path.stem)
+
+
+def _is_header(text: str) -> bool:
+    """Words, and not a first boundary that is damaged or missing."""
+    first = re.split(r"[,;\s]", text)[0]
+    wordy = first[:1].isalpha() and not (MISSING.fullmatch(first) or LOOKS_NUMERIC.fullmatch(first))
+    return not text or (wordy and not re.search(r"-[0-9][0-9.,]*$", text))

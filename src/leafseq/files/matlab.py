@@ -37,6 +37,7 @@ def load(file: Any, names: list[str]) -> dict[str, Array]:
     from scipy import sparse
     from scipy.io import matlab
 
+    logical = {name for name, _, kind in matlab.whosmat(file) if kind == "logical"}
     if matlab.matfile_version(file)[0] == 1:
         shapes = {name: shape for name, (shape, _) in listing(file).items()}
         file = io.BytesIO(b"".join(_checked_parts(file, shapes, names)))
@@ -48,7 +49,7 @@ def load(file: Any, names: list[str]) -> dict[str, Array]:
             matrix = loaded[name].tocsc()
             matrix.check_format(full_check=True)
             loaded[name] = matrix.toarray()
-    return {name: loaded[name] for name in names}
+    return {name: loaded[name].astype(bool) if name in logical else loaded[name] for name in names}
 
 
 def _checked_parts(

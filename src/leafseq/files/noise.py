@@ -1,4 +1,4 @@
-"""An optimiser's rounding noise."""
+"""Entries of a file that are read as 0, with a notice."""
 
 import numpy as np
 
@@ -18,3 +18,10 @@ def without_noise(array: Array, source: str) -> Array:
     if noise.any():
         notify(f"{source}: read rounding noise as 0, down to {array[noise].min():.3g}")
     return np.where(noise, 0, array)
+
+
+def without_nan(array: Array, source: str) -> Array:
+    if array.dtype.kind != "f" or not (missing := np.isnan(array)).any():
+        return array
+    notify(f"{source}: read {missing.sum()} of {array.size} values, which are missing, as 0")
+    return np.where(missing, 0, array)

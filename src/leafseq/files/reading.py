@@ -1,21 +1,35 @@
 """Choose the reader for a file."""
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Literal
 
 from ..machine.field import Field
 from ..support.errors import InputError
+from ..support.notices import notify
+from ..support.spelling import either
 from .arrays import read_mat, read_npy, read_npz
 from .atomic import PathLike
 from .dicom.dataset import is_dicom
 from .dicom.fluence import read_plan
 from .dose_case import is_dose_case
 from .naming import naming_errors
+from .options import ReadOptions
+from .standard_input import as_file
 from .stored import read_json
 from .text.eclipse import is_eclipse, read_eclipse
 from .text.lexing import lines_of
-from .text.table import TextOptions, read_table
+from .text.table import read_tables
+
+_SPREADSHEETS = (".xls", ".xlsx", ".ods")
+_MARKS = {
+    rb"\x93NUMPY": ".npy",
+    rb"PK\x03\x04": ".npz",
+    rb"(?s)MATLAB.{120}(IM|MI)": ".mat",
+    rb'\s*\{\s*"': ".json",
+}
+_LONG = 20  # A shorter vector is taken for a field without comment.
 
 
 def read(
@@ -27,6 +41,8 @@ def read(
     first_row: Literal["data", "skip"] | None = None,
     first_column: Literal["data", "skip"] | None = None,
     missing_as_zero: bool = False,
+    blank_lines: Literal["split", "ignore"] | None = None,
+    layout: Literal["matrix", "points"] | None = None,
     bixel_mm: float | None = None,
 ) -> list[Field]:
     """Read the fields in a file. What is skipped is reported as a `FileNotice` warning.
@@ -35,57 +51,105 @@ def read(
     ----------
     path : str or path-like
         ``.npy``, ``.npz``, ``.mat``, ``.json`` (leafseq's own) or ``.optimal_fluence``. A DICOM RT
-        Plan is known by its content. Any other file is read as a table of text.
+        Plan is known by its content. Any other file is read as text, and ``-`` is standard input.
     select : str or collection of str, optional
-        The names of the fields or variables to read.
+        The names of the fields or variables to read, in the order wanted.
     delimiter : {"comma", "semicolon", "tab", "space", "pipe"}, optional
     decimal : {".", ","}, optional
     first_row, first_column : {"data", "skip"}, optional
     missing_as_zero : bool
-        Read empty cells, and the ends of short rows, as 0.
+        Read empty cells, NaN, and the ends of short rows, as 0.
+    blank_lines : {"split", "ignore"}, optional
+        Whether a blank line starts another field.
+    layout : {"matrix", "points"}, optional
+        Whether a line is a row of the field, or one bixel's x, y and value.
     bixel_mm : float, optional
         The width of an RT Plan's columns; 2.5 unless given.
 
     The options for text are needed only where a file is ambiguous; the error then names the one.
     """
-    path = Path(path)
-    options = TextOptions(delimiter, decimal, first_row, first_column, missing_as_zero)
+    options = ReadOptions(
+        delimiter, decimal, first_row, first_column, missing_as_zero, blank_lines, layout, bixel_mm
+    )
     names = [select] if isinstance(select, str) else select
-    with naming_errors(path):
-        fields = None if is_dicom(path) else _read(path, names, options)
-    fields = read_plan(path, bixel_mm) if fields is None else fields
-    with naming_errors(path):
-        if names is not None:
-            for name in names:
-                if not any(_matches(field, name) for field in fields):
-                    raise InputError(f"it holds no field named {name!r}")
-            fields = [field for field in fields if any(_matches(field, name) for name in names)]
-        if not fields:
-            raise InputError("it holds no fields")
+    with as_file(Path(path)) as file:
+        with naming_errors(file):
+            kind = kind_of(file)
+        if kind == ".dcm":
+            fields = read_plan(file, bixel_mm)
+        with naming_errors(file):
+            fields = _selected(
+                fields if kind == ".dcm" else _read(file, kind, names, options), names
+            )
+        for field in fields:
+            if (
+                1 in field.fluence.shape
+                and field.fluence.size >= _LONG
+                and not (field.geometry or field.segmentation)
+            ):
+                shape = "one row" if len(field.fluence) == 1 else f"{len(field.fluence)} leaf pairs"
+                notify(
+                    f"{file}: {field.name} is a flat vector, read as {shape}; an optimiser's "
+                    "weights must first be placed by position, with leafseq.BixelGrid"
+                )
     return fields
 
 
-def _matches(field: Field, name: str) -> bool:
-    return field.name == name or field.name.startswith(f"{name}[")
+def kind_of(path: Path) -> str:
+    """Return the ending that fits a file: by its first bytes if they tell, else its own."""
+    suffix = path.suffix.lower()
+    if is_dicom(path):
+        return ".dcm"
+    if not path.is_file() or suffix in _SPREADSHEETS:
+        return "" if suffix == ".dcm" else suffix
+    with open(path, "rb") as file:
+        head = file.read(128)
+    if suffix not in (".npy", ".npz", ".json"):
+        for mark, kind in _MARKS.items():
+            if re.match(mark, head):
+                return kind
+    # MATLAB's `save -ascii` writes text under the same ending.
+    text = suffix == ".mat" and head and b"\0" not in head and not head.startswith(b"MATLAB")
+    return "" if text or suffix == ".dcm" else suffix
 
 
-def _read(path: Path, select: Collection[str] | None, options: TextOptions) -> list[Field]:
-    match suffix := path.suffix.lower():
+def _selected(fields: list[Field], names: Collection[str] | None) -> list[Field]:
+    if names is not None:
+        chosen: dict[int, Field] = {}
+        for name in names:
+            found = {
+                k: f
+                for k, f in enumerate(fields)
+                if f.name == name or f.name.startswith(f"{name}[")
+            }
+            if not found:
+                raise InputError(f"it holds no field named {name!r}")
+            chosen |= found
+        fields = [
+            chosen[k] for k in (sorted(chosen) if isinstance(names, set | frozenset) else chosen)
+        ]
+    if not fields:
+        raise InputError("it holds no fields")
+    return fields
+
+
+def _read(
+    path: Path, kind: str, select: Collection[str] | None, options: ReadOptions
+) -> list[Field]:
+    match kind:
         case ".npy":
-            return read_npy(path)
+            return read_npy(path, options)
         case ".npz" if select is None and is_dose_case(path):
-            raise InputError(
-                "it is a dose case, not fluence; 'leafseq fit' and read_dose_case take it"
-            )
+            raise InputError(f"it is a dose case, for {either('leafseq fit', 'read_dose_case')}")
         case ".npz":
-            return read_npz(path, select)
+            return read_npz(path, select, options)
         case ".mat":
-            return read_mat(path, select)
+            return read_mat(path, select, options)
         case ".json":
             return read_json(path)
-        case ".xls" | ".xlsx" | ".ods":
-            raise InputError("spreadsheets are not read; save the sheet as CSV")
+    if kind in _SPREADSHEETS:
+        raise InputError("spreadsheets are not read; save the sheet as CSV")
     lines = lines_of(path)
-    if suffix == ".optimal_fluence" or is_eclipse(lines):
-        return [read_eclipse(lines, path.stem, options.decimal, str(path))]
-    return [Field(path.stem, read_table(lines, options, str(path)))]
+    if kind == ".optimal_fluence" or is_eclipse(lines):
+        return [read_eclipse(lines, path.stem, options, str(path))]
+    return read_tables(lines, path.stem, options, str(path))

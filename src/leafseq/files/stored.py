@@ -23,6 +23,7 @@ from ..support.delta import EXACT
 from ..support.errors import InputError, LeafseqError
 from ..support.memory import check_memory
 from ..support.options import choice, finite, flag, whole_number
+from ..support.spelling import spelled
 from .atomic import PathLike, write_files
 from .text.lexing import decode
 
@@ -43,8 +44,10 @@ def write_json(path: PathLike, fields: Sequenced) -> None:
 
 
 def to_json(fields: Sequenced) -> str:
-    records = []
+    records, size = [], 0
     for field, result in with_segments(fields):
+        size += len(result) * len(result.matrix)
+        check_memory(40 * size, "the JSON", f"use fewer {spelled('levels')}")
         record: dict[str, Any] = {"name": field.name, "shape": result.matrix.shape}
         keys: tuple[str, ...] = ("constraint", "scale", *_COUNTS, *_ARRAYS)
         if isinstance(result, Trajectory):

@@ -12,6 +12,7 @@ from ..support.arrays import broadcasts, check_nonnegative, numeric, require_all
 from ..support.constraints import ConvexConstraint, check_convex
 from ..support.errors import InputError
 from ..support.options import finite, flag, nonnegative, whole_number
+from ..support.spelling import label
 from .objective import Prescription
 from .shapes import largest_area
 
@@ -57,12 +58,12 @@ def check_fit_request(
         nonnegative("time_penalty", time_penalty),
     )
     if finite("effort", effort, positive=True) > _MAX_EFFORT:
-        raise InputError(f"effort is {effort!r}; it must be at most {_MAX_EFFORT:g}")
+        raise InputError(f"{label('effort')} is {effort!r}; it must be at most {_MAX_EFFORT:g}")
     count, seed = whole_number("max_segments", max_segments, 1), whole_number("seed", seed)
     largest = max(largest_area(own, limits) for own in mask) if min_area else 0
     if limits.min_area > largest:
         raise InputError(
-            f"min_area is {min_area!r}, but the largest legal segment opens {largest} bixels"
+            f"{label('min_area')} is {min_area!r}, but no legal segment opens over {largest} bixels"
         )
     return FitRequest(count, constraint, limits, float(effort), seed)
 

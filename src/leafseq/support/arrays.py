@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import sys
+from collections import deque
 from collections.abc import Callable, Collection, Sized
 from typing import Any, cast
 
@@ -13,18 +15,22 @@ from leafseq_kernels.support.jit import Array, Ints
 from leafseq_kernels.support.screening import copy_valid
 
 from .errors import InputError
+from .memory import check_memory
+from .spelling import label
 
 MAX_BIXELS = 2**26
 NATIVE = frozenset(map(np.dtype, ["u1", "i2", "i4", "i8", "f4", "f8"]))
 """The dtypes that kernels read in place."""
 
 _BLOCK = 2**16
+_SCALARS = frozenset([int, float, bool, *(dtype.type for dtype in NATIVE)])
+_DEEPEST = 64  # NumPy allows no more axes.
 
 
 def numeric(value: ArrayLike, name: str, *, signed: bool = False) -> Array:
     """Return an array of bools, integers or floats, without copying one or reading its values."""
-    if type(value) is not np.ndarray and np.ma.is_masked(value):
-        raise InputError(f"{name} has masked entries; fill them first, as in {name}.filled(0)")
+    if type(value) is not np.ndarray:
+        value = _plain(value, name)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -35,6 +41,22 @@ def numeric(value: ArrayLike, name: str, *, signed: bool = False) -> Array:
         kind = "text" if array.dtype.kind in "SUT" else f"{array.dtype} values"
         raise InputError(f"{name} holds {kind}; it must hold real numbers")
     return array
+
+
+def _plain(value: Any, name: str, depth: int = 0) -> Any:
+    """Refuse masked entries and fill in sparse matrices, at any depth of lists and tuples."""
+    if isinstance(value, list | tuple | deque):
+        if depth > _DEEPEST or _SCALARS.issuperset(map(type, value)):
+            return value
+        return [_plain(item, f"{name}[{k}]", depth + 1) for k, item in enumerate(value)]
+    if isinstance(value, np.ndarray):
+        if np.ma.is_masked(value):
+            raise InputError(f"{name} has masked entries; fill them first, as in {name}.filled(0)")
+    elif (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(value):
+        check_shape(value.shape, name)
+        check_memory(math.prod(value.shape) * value.dtype.itemsize, name, "crop it to its light")
+        return value.toarray()
+    return value
 
 
 def _raggedness(rows: Any, name: str) -> str:
@@ -78,7 +100,7 @@ def _complaint(name: str, index: Collection[Any], value: Any) -> str:
         need = f"{subject} must be whole numbers here"
     else:
         need = "intensities must be whole numbers here: pass levels= to segment, or use quantize"
-    return f"{place(name, index)} is {'NaN' if value != value else value}; {need}"
+    return f"{place(label(name), index)} is {'NaN' if value != value else value}; {need}"
 
 
 def _first_where(array: Array, test: Callable[[Array], Array]) -> tuple[Any, ...] | None:

@@ -8,23 +8,24 @@ from typing import Any, cast
 import numpy as np
 
 from .errors import InputError
+from .spelling import label
 
 
 def choice(name: str, value: object, allowed: Collection[str]) -> None:
     if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(repr, allowed))}")
+        raise InputError(f"{label(name)} is {value!r}; choose from {', '.join(map(repr, allowed))}")
 
 
 def flag(name: str, value: object) -> None:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} is {value!r}; it must be True or False")
+        raise InputError(f"{label(name)} is {value!r}; it must be True or False")
 
 
 def whole_number(name: str, value: Any, least: int = 0, greatest: float = math.inf) -> int:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and least <= value <= greatest and value != math.inf and value == int(value)):
         span = f"of at least {least}" if greatest == math.inf else f"from {least} to {greatest}"
-        raise InputError(f"{name} is {value!r}; it must be a whole number {span}")
+        raise InputError(f"{label(name)} is {value!r}; it must be a whole number {span}")
     return int(value)
 
 
@@ -34,22 +35,21 @@ def seconds(time_limit: Any) -> float | None:
     if type(time_limit) is not float and (
         isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real)
     ):
-        raise InputError(f"time_limit is {time_limit!r}; it must be a number of seconds")
+        raise InputError(f"{label('time_limit')} is {time_limit!r}; it must be a number of seconds")
     if not cast(float, time_limit) >= 0:
-        raise InputError(f"time_limit is {time_limit!r}; it must be at least 0 seconds")
+        raise InputError(f"{label('time_limit')} is {time_limit!r}; it must be at least 0 seconds")
     return float(time_limit)
 
 
 def finite(name: str, value: Any, *, positive: bool = False) -> float:
     real = type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool))
     if not (real and (0 if positive else -1e300) < value < 1e300):
-        raise InputError(
-            f"{name} is {value!r}; it must be a {'positive' if positive else 'finite'} number"
-        )
+        kind = "positive" if positive else "finite"
+        raise InputError(f"{label(name)} is {value!r}; it must be a {kind} number")
     return float(value)
 
 
 def nonnegative(name: str, value: Any) -> float:
     if finite(name, value) < 0:
-        raise InputError(f"{name} is {value!r}; it must not be negative")
+        raise InputError(f"{label(name)} is {value!r}; it must not be negative")
     return float(value)

@@ -8,7 +8,8 @@ from ...support.arrays import check_shape
 from ...support.errors import InputError
 from ...support.notices import notify, quoted
 from ...support.options import finite, whole_number
-from .lexing import decimal_mark, intensities, number
+from ..options import ReadOptions
+from .lexing import decimal_mark, intensities, number, refuse_error_cells
 
 _KEYS = ("sizex", "sizey", "spacingx", "spacingy", "originx", "originy")
 
@@ -18,7 +19,7 @@ def is_eclipse(lines: list[tuple[int, str]]) -> bool:
 
 
 def read_eclipse(
-    lines: list[tuple[int, str]], name: str, decimal: str | None, source: str
+    lines: list[tuple[int, str]], name: str, options: ReadOptions, source: str
 ) -> Field:
     """The file's first row is the most positive Y, so the rows are turned over."""
     rows = [(line, text.split()) for line, text in lines if not text.lstrip().startswith("#")]
@@ -27,7 +28,7 @@ def read_eclipse(
         raise InputError("the line 'values' is missing")
     if len(rows[end][1]) > 1:
         raise InputError(f"line {rows[end][0]}: 'values' must stand on a line of its own")
-    decimal = decimal or decimal_mark(rows, ".")
+    decimal = options.decimal or decimal_mark(rows, ".")
     header: dict[str, float] = {}
     for line, (word, *rest) in rows[:end]:
         key = word.lower()
@@ -46,6 +47,7 @@ def read_eclipse(
     m, n = (whole_number(key, header[key], 1) for key in ("sizey", "sizex"))
     check_shape((m, n), "the field")
     rows = rows[end + 1 :]
+    refuse_error_cells(rows)
     for line, cells in rows:
         if len(cells) != n:
             raise InputError(f"line {line} has {len(cells)} values, but sizex is {n}")
@@ -53,4 +55,8 @@ def read_eclipse(
         raise InputError(f"there are {len(rows)} rows of values, but sizey is {m}")
     x = header["originx"] + (np.arange(n + 1) - 0.5) * header["spacingx"]
     y = header["originy"] + (np.arange(m + 1) - m + 0.5) * header["spacingy"]
-    return Field(name, intensities(rows, decimal)[::-1].copy(), Geometry(x, y))
+    return Field(
+        name,
+        intensities(rows, decimal, source, 1, options.missing_as_zero)[::-1].copy(),
+        Geometry(x, y),
+    )

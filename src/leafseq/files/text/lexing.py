@@ -1,6 +1,7 @@
 """From the bytes of a text file to lines, and from cells to numbers."""
 
 import codecs
+import math
 import re
 from pathlib import Path
 
@@ -11,11 +12,17 @@ from leafseq_kernels.support.jit import Array
 
 from ...support.errors import InputError
 from ...support.notices import quoted
+from ...support.spelling import spelled
+from ..noise import without_nan, without_noise
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 LOOKS_NUMERIC = re.compile(r"[-+\u2212]?([.,]?[0-9][0-9.,]*(e[-+]?[0-9]+)?|nan|inf(inity)?)", re.I)
+
+ERROR_CELL = re.compile(r"#(N/?[AVD]|[¡¿]?[A-ZÀ-Ý/0_]+[!?]|#{2,})|Err:[0-9]+")
+"""What spreadsheets write for a formula that failed, in several languages."""
+MISSING = re.compile(r"[-+]?nan|n/?a|null|none", re.I)
 
 _LARGEST_FILE = 2**26
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -74,7 +81,7 @@ def decimal_mark(rows: list[Row], usual: str) -> str:
         line, cell = uses[other][0]
         raise InputError(
             f"line {line}: in {quoted(cell)}, {other!r} may mark decimals or thousands; "
-            "give the decimal mark with --decimal (decimal=)"
+            f"give the decimal mark with {spelled('decimal')}"
         )
     return other
 
@@ -91,23 +98,44 @@ def number(cell: str, decimal: str) -> float | None:
     return float(cell) if _NUMBER.fullmatch(cell) else None
 
 
-def intensities(rows: list[Row], decimal: str, first_column: int = 1) -> Array:
+def refuse_error_cells(rows: list[Row]) -> None:
+    for line, cells in rows:
+        for column, cell in enumerate(cells, 1):
+            if ERROR_CELL.fullmatch(cell):
+                raise InputError(
+                    f"line {line}, column {column}: {quoted(cell)} is a spreadsheet's error value; "
+                    "mend the cell, and save again"
+                )
+
+
+def intensities(
+    rows: list[Row], decimal: str, source: str, first_column: int = 1, missing_as_zero: bool = False
+) -> Array:
     """Return rows of equal length as an array: int64 if all are whole, else float64."""
     matrix = np.empty((len(rows), len(rows[0][1])))
     for i, (line, cells) in enumerate(rows):
         for j, cell in enumerate(cells):
             value = number(cell, decimal)
-            if value is None or not 0 <= value <= MAX_ENTRY:
+            if value is None and missing_as_zero and MISSING.fullmatch(cell):
+                value = math.nan
+            elif value is None or value > MAX_ENTRY:
                 raise _bad_cell(line, j + first_column, cell, value)
             matrix[i, j] = value
+    matrix = without_noise(without_nan(matrix, source), source)
+    for i, j in np.argwhere(matrix < 0)[:1].tolist():
+        raise _bad_cell(rows[i][0], j + first_column, rows[i][1][j], matrix[i, j])
     return matrix.astype(np.int64) if (matrix == np.floor(matrix)).all() else matrix
 
 
 def _bad_cell(line: int, column: int, cell: str, value: float | None) -> InputError:
     if value is not None:
         cause = "is negative" if value < 0 else "is above 2**31 - 1"
+    elif MISSING.fullmatch(cell):
+        cause = f"is a missing value; {spelled('missing_as_zero', True)} reads it as 0"
     elif column == 1 and not LOOKS_NUMERIC.fullmatch(cell):
-        cause = "is not a number; to skip a column of labels, pass --first-column skip"
+        cause = (
+            f"is not a number; to skip a column of labels, pass {spelled('first_column', 'skip')}"
+        )
     else:
         cause = "is not a finite number"
     return InputError(f"line {line}, column {column}: {quoted(cell)} {cause}")
