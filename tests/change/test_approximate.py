@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases import FIVE_WAY, SWEEP, TOP, fields, fields_with_delta, seeds, uniform
+from cases import FIVE_WAY, SWEEP, TOP, fields, fields_with_delta, interrupted_after, seeds, uniform
 from leafseq import InputError, approximate, delivery_time, segment, tradeoff
 from reference import TimingLP
 
@@ -95,3 +95,25 @@ def test_row_methods_refuse_a_constraint():
 def test_a_curve_too_long_to_hold_is_refused():
     with pytest.raises(InputError, match="GiB"):
         tradeoff([TOP, 0, TOP], delta=TOP)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize(
+    "options", [{"constraint": "icc"}, {"constraint": "icc+tgc"}, {"method": "dp"}]
+)
+def test_a_limit_that_ends_the_work_leaves_a_quickest_field(options):
+    field, constraint = uniform((400, 400), 20), options.get("constraint", "none")
+    delta = 2 * (field > 0)
+    result = approximate(field, delta=delta, time_limit=0, **options)
+    assert not result.optimal
+    assert (abs(result.matrix - field) <= delta).all()
+    assert result.total_change == abs(result.matrix - field).sum()
+    least = delivery_time(field, delta=delta, constraint=constraint)
+    assert result.delivery_time == delivery_time(result.matrix, constraint=constraint) == least
+
+
+@pytest.mark.compiled
+def test_ctrl_c_ends_a_long_flow():
+    approximate(FIVE_WAY, delta=1, constraint="icc")
+    with interrupted_after(0.2):
+        approximate(uniform((1000, 1000), 20), delta=2, constraint="icc")

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases import SWEEP, fields, interrupted_after, seeds, uniform
+from cases import HARD, SWEEP, fields, interrupted_after, seeds, uniform
 from leafseq import delivery_time, segment, segment_many, verify
+from leafseq.segments.sequencing import sequence
 from leafseq_kernels.segments import row_fit
-from leafseq_kernels.segments.greedy import greedy
-from leafseq_kernels.segments.lists import added_up
-from leafseq_kernels.support.constraints import ICC
+from leafseq_kernels.segments.adding_up import added_up
+from leafseq_kernels.support.constraints import ICC, NONE
 from reference import fewest_segments, legal_masks, row_splits
 
 constraints = st.sampled_from(SWEEP)
@@ -39,13 +39,36 @@ def test_greedy_finds_the_largest_weight(field, constraint):
     assert result.weights.max(initial=0) <= max(weights, default=0)
 
 
-@pytest.mark.parametrize("constraint", [None, ICC])
-@pytest.mark.parametrize("work", [0, 300, 3000])
-def test_the_sweep_finishes_when_the_work_runs_out(constraint, work):
+@pytest.mark.parametrize("constraint", [NONE, ICC])
+@pytest.mark.parametrize("seconds", [0, 5e-6, 5e-5])
+def test_the_sweep_finishes_when_the_work_runs_out(constraint, seconds):
     field = uniform((7, 9), 50)
-    segments, _ = greedy(field, constraint, 10**4, work)
+    segments = sequence(field, constraint, "greedy", seconds)
     assert (added_up(segments, 9) == field).all()
     assert segments[0].sum() == delivery_time(field, constraint="icc" if constraint else "none")
+
+
+@given(
+    fields(rows=4, columns=5),
+    st.sampled_from(SWEEP + HARD),
+    st.sampled_from([2, 7, 100]),
+    st.integers(0, 1),
+)
+def test_a_multiple_takes_no_more_segments(field, constraint, factor, delta):
+    one, many = (segment(k * field, constraint=constraint, delta=k * delta) for k in (1, factor))
+    verify(many, factor * field, constraint=constraint, delta=factor * delta)
+    # Under the hard constraints a multiple can be delivered better, which comes first.
+    better = (many.delivery_time, many.total_change) < (
+        factor * one.delivery_time,
+        factor * one.total_change,
+    )
+    assert len(many) <= len(one) or (better and constraint in HARD)
+
+
+@pytest.mark.parametrize("method", ["greedy", "search"])
+def test_a_hundred_times_a_small_field(method):
+    field = 100 * np.array([[2, 3, 1], [1, 5, 2]])
+    assert len(segment(field, constraint="icc", method=method, time_limit=0.2)) == 3
 
 
 @settings(max_examples=200)

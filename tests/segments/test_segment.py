@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -93,3 +94,17 @@ def test_results_are_frozen_values(make):
     assert len(repr(result)) < 100
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.delivery_time = 0
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("constraint", ["none", "icc"])
+def test_memory_stays_near_the_size_of_the_answer(constraint):
+    field = uniform((150, 150), 10**6)
+    segment(FIVE_WAY, constraint=constraint)
+    tracemalloc.start()
+    result = segment(field, constraint=constraint, time_limit=0)
+    with pytest.raises(InputError, match=r"segments would take .* fewer levels="):
+        segment(uniform((500, 500), 10**6), constraint=constraint)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2.4 * result.left.nbytes + 120 * 500**2

@@ -12,6 +12,7 @@ Node 2 * (i * n + j) opens bixel (i, j) and the next node closes it. Arcs are im
 one in each of four directions, whose cost is 0, and one across to the other node of its bixel.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -44,17 +45,35 @@ class Search(NamedTuple):
     heap: Ints
 
 
-def descend(field: Ints, delta: Ints, constraint: int, max_time: int, bends: Ints) -> Ints:
+def descend(
+    field: Ints,
+    delta: Ints,
+    constraint: int,
+    max_time: int,
+    bends: Ints,
+    go_on: Callable[[], object] = object,
+) -> tuple[Ints, bool]:
     """Return the closest field within a feasible `max_time`. `bends` is as in `flatten_peaks`.
 
-    This is plain Python, so that Ctrl-C gets through between slices of the work.
+    This is plain Python, so that Ctrl-C gets through between slices of the work. If `go_on` says
+    no, a field within the time comes back that may not be the closest; the flag is then false.
     """
     opens, closes = timing(field, np.zeros((1, 1), np.int64), constraint)
     network = Network(*_build(field, delta, constraint, opens, closes), field.shape[1], constraint)
     end, price = int(closes[:, -1].max()), 0
     while end > max_time:
         end, price = _shorten(network, end, price, max_time, bends)
-    return (network.times[1::2] - network.times[::2]).reshape(field.shape)
+        if not go_on():
+            break
+    opens, closes = (
+        network.times[::2].reshape(field.shape),
+        network.times[1::2].reshape(field.shape),
+    )
+    if end > max_time:  # The lesser of two legal timings is legal.
+        after, remaining = timing(field[:, ::-1].copy(), delta[:, ::-1].copy(), constraint)
+        opens = np.minimum(opens, max_time - remaining[:, ::-1])
+        closes = np.minimum(closes, max_time - after[:, ::-1])
+    return closes - opens, end <= max_time
 
 
 @kernel

@@ -1,24 +1,8 @@
-"""Small operations on lists of segments."""
+"""The field that a list of segments delivers."""
 
 import numpy as np
 
 from ..support.jit import Ints, Segments, kernel
-
-
-@kernel
-def join(first: Segments, second: Segments) -> Segments:
-    """Return one list after the other."""
-    count, m = len(first[0]) + len(second[0]), first[1].shape[1]
-    weights = np.empty(count, np.int64)
-    left, right = np.empty((count, m), np.int32), np.empty((count, m), np.int32)
-    at = 0
-    for part in (first, second):
-        for k in range(len(part[0])):
-            weights[at] = part[0][k]
-            for i in range(m):
-                left[at, i], right[at, i] = part[1][k, i], part[2][k, i]
-            at += 1
-    return weights, left, right
 
 
 @kernel

@@ -1,8 +1,8 @@
 """Few segments at the least time when neighbouring rows constrain each other.
 
 Idea: as without constraints, take the largest weight that shortens the field by as much.
-Propagation (phases.py) rules out most weights at once. For the rest, fix one row's span at a time
-and propagate; when a row has no span left, start again with the rows that are to blame.
+Propagation (phases.py) rules out most weights by bisection. For the rest, fix one row's span at a
+time and propagate; when a row has no span left, start again with the rows that are to blame.
 Invariant: `rest` can be delivered in the time that is left, and keeps the order that TGC follows.
 Cost: about O(mn) for each attempt; the attempts and the total work are limited.
 """
@@ -15,7 +15,7 @@ from ..support.jit import Array, Ints, Positions, Segments, helper, kernel
 from ..timing.complexity import slowest_row
 from .greedy_rows import Stops, largest_weight
 from .phases import DEAD, LEFT, OPEN, RIGHT, Phases, Step, allocate, fix, propagate, reset
-from .span_score import CLOSED, Ties, end_score, jitter
+from .span_score import CLOSED, Blur, end_score, jitter
 
 _ATTEMPTS = 16
 _TRIES_PER_ROW = 4
@@ -42,7 +42,7 @@ def _copy_rows(source: Array, target: Array, marked: Array, everything: bool) ->
 
 @helper
 def _best_span(
-    step: Step, i: int, bounds: Array, below: float, ties: Ties
+    step: Step, i: int, bounds: Array, below: float, blur: Blur
 ) -> tuple[float, int, int]:
     """Return the score and ends of row i's best live span that scores under `below`."""
     rest, weight, time, _ = step
@@ -66,17 +66,17 @@ def _best_span(
                 # the neighbours more choice.
                 score = end_score(rise, weight) + end_score(fall, weight) - (j + 1 - start) / n
                 score += int(rise > weight) + int(fall > weight)
-                score += jitter(ties, ((i + 1) * n + start) * n + j)
+                score += jitter(blur, ((i + 1) * n + start) * n + j)
                 if best < score < below:
                     best, choice = score, (start, j + 1)
-    score = CLOSED + jitter(ties, i)
+    score = CLOSED + jitter(blur, i)
     if closable and best < score < below:
         best, choice = score, (0, 0)
     return best, choice[0], choice[1]
 
 
 @helper
-def _dive(step: Step, state: Phases, dive: Dive, ties: Ties) -> bool:
+def _dive(step: Step, state: Phases, dive: Dive, blur: Blur) -> bool:
     """Fix every row, the most blamed first, undoing only the latest choice on a failure."""
     m, n = step.rest.shape
     saved, blame, left, right = dive
@@ -91,7 +91,7 @@ def _dive(step: Step, state: Phases, dive: Dive, ties: Ties) -> bool:
                 i = k
         score, failed = np.inf, i
         for _ in range(_TRIES_PER_ROW):
-            score, left[i], right[i] = _best_span(step, i, bounds, score, ties)
+            score, left[i], right[i] = _best_span(step, i, bounds, score, blur)
             if score == -np.inf:
                 break
             fix(state, i, left[i], right[i], n)
@@ -112,9 +112,29 @@ def _dive(step: Step, state: Phases, dive: Dive, ties: Ties) -> bool:
     return True
 
 
+@helper
+def _heaviest(step: Step, state: Phases, low: int, left: Positions, right: Positions) -> int:
+    """Bisect for the largest weight from `low` to the step's that propagation allows.
+
+    With positions, all rows are fixed to them, and the answer is exact.
+    """
+    rest, high, time, constraint = step
+    time, weight = time + high, high
+    while low < high:
+        trial = Step(rest, weight, time - weight, constraint)
+        reset(trial, state)
+        for i in range(len(left)):
+            fix(state, i, left[i], right[i], rest.shape[1])
+        for i in range(len(left)):
+            state.stale[i, 0] = state.stale[i, 1] = True
+        low, high = (weight, high) if propagate(trial, state) < 0 else (low, weight - 1)
+        weight = (low + high + 1) // 2
+    return low
+
+
 @kernel
 def greedy_constrained(
-    rest: Ints, time: int, constraint: int, stops: Stops, ties: Ties
+    rest: Ints, time: int, constraint: int, stops: Stops, blur: Blur
 ) -> tuple[Segments, int]:
     """As `greedy_rows`, under a constraint. The sweep must deliver `rest` in `time`."""
     m, n = rest.shape
@@ -123,7 +143,7 @@ def greedy_constrained(
     weights = np.empty(max_steps, np.int64)
     left, right = np.empty((max_steps, m), np.int32), np.empty((max_steps, m), np.int32)
     slack, blame = np.empty(m, np.int64), np.zeros(m)
-    state = allocate(m, n)
+    state = allocate(m, n, 2 * max_work)
     root, saved = np.empty_like(state.bounds), np.empty_like(state.bounds)
     count = 0
     while (
@@ -135,21 +155,28 @@ def greedy_constrained(
             slack[i] = time - slowest_row(rest, i * n, 1, n)
             blame[i] = blame[i] / 2 - slack[i] / time
         weight = largest_weight(rest, slack, min(max_weight, time))
-        found = False
+        found, failed = False, weight + 1
         while not found and weight > 1 and state.work[0] < max_work:
             step = Step(rest, weight, time - weight, constraint)
             reset(step, state)
-            if propagate(step, state) < 0:
-                _copy_rows(state.bounds, root, state.touched, True)
-                for attempt in range(_ATTEMPTS):
-                    seed = 4099 * ties.seed + _ATTEMPTS * count + attempt
-                    dive = Dive(saved, blame, left[count], right[count])
-                    found = _dive(step, state, dive, Ties(seed, ties.noise + attempt / 10))
-                    if found or state.work[0] >= max_work:
-                        break
-                    _copy_rows(root, state.bounds, state.touched, True)
+            if propagate(step, state) >= 0:
+                below = Step(rest, weight - 1, time - weight + 1, constraint)
+                weight = _heaviest(below, state, 1, left[count, :0], right[count, :0])
+                failed = weight + 1
+                continue
+            _copy_rows(state.bounds, root, state.touched, True)
+            for attempt in range(_ATTEMPTS):
+                seed = 4099 * blur.seed + _ATTEMPTS * count + attempt
+                dive = Dive(saved, blame, left[count], right[count])
+                found = _dive(step, state, dive, Blur(seed, blur.noise + attempt / 10))
+                if found or state.work[0] >= max_work:
+                    break
+                _copy_rows(root, state.bounds, state.touched, True)
             if not found:
-                weight -= max(1, weight // 16)
+                weight, failed = weight - max(1, weight // 16), weight
+        if found:  # Only a shape's greatest weight is sure to level something out.
+            step = Step(rest, failed - 1, time - failed + 1, constraint)
+            weight = _heaviest(step, state, weight, left[count], right[count])
         max_weight = weight
         if not found:
             break

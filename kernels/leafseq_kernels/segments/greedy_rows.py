@@ -13,7 +13,7 @@ import numpy as np
 
 from ..support.jit import Ints, Segments, helper, kernel
 from ..timing.complexity import slowest_row
-from .span_score import CLOSED, Ties, end_score, jitter
+from .span_score import CLOSED, Blur, end_score, jitter
 
 _WIDEST = 128  # Wider spans are looked at only while the row has no other.
 
@@ -57,14 +57,14 @@ def largest_weight(rest: Ints, slack: Ints, max_weight: int) -> int:
 
 @helper
 def _best_span(
-    rest: Ints, i: int, weight: int, slack: int, ties: Ties
+    rest: Ints, i: int, weight: int, slack: int, blur: Blur
 ) -> tuple[int, int, int, int]:
     """Return the ends and waste of the best span from a rise to a fall, and the bixels visited."""
     n = rest.shape[1]
     best, choice = -np.inf, (0, 0, weight)
     visited = n
     if weight <= slack:
-        best = CLOSED + jitter(ties, i)
+        best = CLOSED + jitter(blur, i)
     for start in range(n):
         rise = rest[i, start] - (rest[i, start - 1] if start else 0)
         if rise <= 0 or weight - rise > slack:
@@ -77,14 +77,14 @@ def _best_span(
             waste = max(0, weight - rise) + max(0, weight - fall)
             if fall > 0 and waste <= slack:
                 score = end_score(rise, weight) + end_score(fall, weight)
-                score += jitter(ties, ((i + 1) * n + start) * n + last)
+                score += jitter(blur, ((i + 1) * n + start) * n + last)
                 if score > best:
                     best, choice = score, (start, last + 1, waste)
     return choice[0], choice[1], choice[2], visited
 
 
 @kernel
-def greedy_rows(rest: Ints, time: int, stops: Stops, ties: Ties) -> tuple[Segments, int]:
+def greedy_rows(rest: Ints, time: int, stops: Stops, blur: Blur) -> tuple[Segments, int]:
     """Take segments of weight 2 or more out of `rest`, whose least time is `time`.
 
     Return the segments and the work done.
@@ -104,7 +104,7 @@ def greedy_rows(rest: Ints, time: int, stops: Stops, ties: Ties) -> tuple[Segmen
             break
         for i in range(m):
             start, stop, waste, visited = _best_span(
-                rest, i, weight, slack[i], Ties(4099 * ties.seed + count, ties.noise)
+                rest, i, weight, slack[i], Blur(4099 * blur.seed + count, blur.noise)
             )
             left[count, i], right[count, i] = start, stop
             slack[i] -= waste

@@ -91,15 +91,18 @@ def _park(left: Positions, right: Positions, icc: bool) -> None:
 
 
 @kernel
-def arranged(segments: Segments, icc: bool) -> Segments:
-    """Return the segments in a good order, with closed pairs parked, legally under ICC if asked."""
-    weights, left, right = segments[0].copy(), segments[1].copy(), segments[2].copy()
+def arrange(segments: Segments, icc: bool) -> None:
+    """Put the segments in a good order, and park closed pairs, legally under ICC if asked."""
+    weights, left, right = segments
     m = left.shape[1]
     count = min(len(weights), _MAX_COUNT, int((_MAX_WORK / m) ** 0.5))
     order = _short_path(left, right, count)
     for s in range(count):
-        weights[s] = segments[0][order[s + 1]]
+        source = order[s + 1]
+        while source < s:  # It has been moved already: follow it.
+            source = order[source + 1]
+        weights[s], weights[source] = weights[source], weights[s]
         for i in range(m):
-            left[s, i], right[s, i] = segments[1][order[s + 1], i], segments[2][order[s + 1], i]
+            left[s, i], left[source, i] = left[source, i], left[s, i]
+            right[s, i], right[source, i] = right[source, i], right[s, i]
     _park(left, right, icc)
-    return weights, left, right

@@ -43,15 +43,17 @@ class Phases(NamedTuple):
     floor: Array  # [phase, j]: scratch for the row under revision.
     stale: Array  # [i, way]: needs revising.
     touched: Array  # [i]: has changed since the caller last cleared the mark.
-    work: Ints  # One counter of the bixels visited.
+    work: Ints  # The bixels visited, and how many may be.
 
 
 @kernel
-def allocate(m: int, n: int) -> Phases:
+def allocate(m: int, n: int, max_work: int) -> Phases:
     n = (n + _WIDTH - 1) // _WIDTH * _WIDTH
     bounds, arcs, floor = np.zeros((m, 2, 3, n)), np.zeros((m, 2, 4, n)), np.zeros((3, n))
     stale, touched = np.zeros((m, 2), np.bool_), np.zeros(m, np.bool_)
-    return Phases(bounds, arcs, floor, stale, touched, np.zeros(1, np.int64))
+    work = np.zeros(2, np.int64)
+    work[1] = max_work
+    return Phases(bounds, arcs, floor, stale, touched, work)
 
 
 @helper
@@ -171,7 +173,10 @@ def _scan(step: Step, i: int, way: int, bounds: Array, floor: Array) -> tuple[bo
 
 @helper
 def propagate(step: Step, state: Phases) -> int:
-    """Revise stale rows so that the rest fits its time; return a row with no span left, or -1."""
+    """Revise stale rows so that the rest fits its time; return a row with no span left, or -1.
+
+    When the work runs out, the row at hand is given the blame.
+    """
     m, n = step.rest.shape
     bounds, arcs, floor, stale, touched, work = state
     downwards = again = True
@@ -186,7 +191,7 @@ def propagate(step: Step, state: Phases) -> int:
                 work[0] += n
                 _gather(i, way, step.constraint, bounds, arcs, floor)
                 rose, died, alive = _scan(step, i, way, bounds, floor)
-                if not alive:
+                if not alive or work[0] > work[1]:
                     return i
                 again |= rose
                 stale[i, 1 - way] |= died

@@ -14,7 +14,7 @@ CLOSED = -0.5
 """The score of a closed pair."""
 
 
-class Ties(NamedTuple):
+class Blur(NamedTuple):
     """`noise` blurs the ranking of spans, in a way that `seed` decides."""
 
     seed: int
@@ -29,9 +29,9 @@ def end_score(step: int, weight: int) -> float:
 
 
 @helper
-def jitter(ties: Ties, place: int) -> float:
+def jitter(blur: Blur, place: int) -> float:
     """Return a number in 0..noise that looks random and depends only on the arguments."""
-    mixed = ((ties.seed & 0xFFFFFFFF) * 0x3C6EF35F + place) & 0xFFFFFFFF
+    mixed = ((blur.seed & 0xFFFFFFFF) * 0x3C6EF35F + place) & 0xFFFFFFFF
     for _ in range(2):
         mixed = ((mixed ^ (mixed >> 15)) * 0x2C1B3C6D) & 0xFFFFFFFF
-    return ties.noise * (mixed / 2**32)
+    return blur.noise * (mixed / 2**32)

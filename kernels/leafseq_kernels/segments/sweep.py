@@ -11,11 +11,10 @@ import numpy as np
 
 from ..support.heap import pop, push
 from ..support.jit import Ints, Segments, kernel
-from ..timing.longest_path import timing
 
 
 @kernel
-def _breakpoints(opens: Ints, closes: Ints) -> Ints:
+def breakpoints(opens: Ints, closes: Ints) -> Ints:
     """Return the distinct times at which a lit bixel opens or closes, ascending."""
     m, n = opens.shape
     time = 0
@@ -56,16 +55,10 @@ def _breakpoints(opens: Ints, closes: Ints) -> Ints:
 
 
 @kernel
-def sweep(field: Ints, constraint: int, max_count: int) -> tuple[Segments, int]:
-    """Return the segments and their number. If that is over `max_count`, none is built."""
-    m, n = field.shape
-    opens, closes = timing(field, np.zeros((1, 1), np.int64), constraint)
-    times = _breakpoints(opens, closes)
-    needed = max(len(times) - 1, 0)
-    count = needed if needed <= max_count else 0
-    weights = np.empty(count, np.int64)
-    left, right = np.empty((count, m), np.int32), np.empty((count, m), np.int32)
-    for k in range(count):
+def sweep(opens: Ints, closes: Ints, times: Ints, segments: Segments) -> None:
+    """Fill in a segment for each two successive breakpoints."""
+    (m, n), (weights, left, right) = opens.shape, segments
+    for k in range(len(weights)):
         weights[k] = times[k + 1] - times[k]
         for i in range(m):
             behind, ahead = (left[k - 1, i], right[k - 1, i]) if k else (np.int32(0), np.int32(0))
@@ -74,4 +67,3 @@ def sweep(field: Ints, constraint: int, max_count: int) -> tuple[Segments, int]:
             while ahead < n and opens[i, ahead] <= times[k]:
                 ahead += 1
             left[k, i], right[k, i] = behind, ahead
-    return (weights, left, right), needed

@@ -46,7 +46,8 @@ def approximate(
         All give the same time and change. "peaks" and "dp" take no constraint; "auto" is "peaks"
         without one and "flow" with one. "tgc" and "rectangle" take "auto" only.
     time_limit : float, optional
-        Seconds for "tgc" and "rectangle"; 10 unless given. If it ends first, `optimal` is false.
+        Seconds. If they end first, `optimal` is false. Without it, "tgc" and "rectangle" take up to
+        10, and the other constraints as long as the exact answer takes.
 
     Examples
     --------
@@ -75,7 +76,10 @@ def by_kernels(request: Request, method: Method = "auto") -> Approximation:
     time = request.within_max_time(least)
     if time > least:
         time = min(time, int(path_time(request.field, EXACT, request.code)))
-    return _result(request, closest(request, time, method), time)
+    matrix, proven = closest(request, time, method)
+    if not proven:
+        time = int(path_time(matrix, EXACT, request.code))
+    return _result(request, matrix, time, proven)
 
 
 def _any_quickest(request: Request) -> Approximation:
@@ -85,5 +89,5 @@ def _any_quickest(request: Request) -> Approximation:
     return _result(request, closes - opens, time)
 
 
-def _result(request: Request, matrix: Ints, time: int) -> Approximation:
-    return Approximation(matrix, time, int(np.abs(matrix - request.field).sum()), True)
+def _result(request: Request, matrix: Ints, time: int, proven: bool = True) -> Approximation:
+    return Approximation(matrix, time, int(np.abs(matrix - request.field).sum()), proven)

@@ -55,7 +55,7 @@ class Problem:
         if delta is EXACT:
             return [field]
         if field.size <= _MAX_BIXELS_FOR_FLOW:
-            level = descend(field, delta, ICC_TGC, path_time(field, delta, ICC_TGC), NO_CURVE)
+            level, _ = descend(field, delta, ICC_TGC, path_time(field, delta, ICC_TGC), NO_CURVE)
         else:
             opens, closes = timing(field, delta, ICC_TGC)
             level = closes - opens
@@ -80,6 +80,25 @@ class Problem:
     def _model(self) -> Model | None:
         lit = self.field + self.delta > 0
         return (rectangle.model if self._rectangles else tongue_groove.model)(self.field, lit)
+
+    def adopt(self, answer: Answer, factor: int) -> None:
+        """Start from the answer to this problem over a factor. Only a better one replaces it."""
+
+        def segments() -> Segments:
+            assert answer.segments
+            weights, left, right = answer.segments()
+            return factor * weights, left, right
+
+        self.best = Answer(
+            factor * answer.matrix,
+            factor * answer.time,
+            factor * answer.change,
+            answer.segments and segments,
+        )
+
+    def solve(self, deadline: Deadline) -> None:
+        self.shorten(deadline)
+        self.get_closer(self.best.time, deadline)
 
     def shorten(self, deadline: Deadline) -> None:
         """Seek the least time."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import numeric
+from ..support.clock import Deadline
 from ..support.delta import broadcastable
 from ..support.errors import InputError
 from ..support.options import choice, flag
@@ -74,6 +75,8 @@ def segment_many(
 def _batch(jobs: list[tuple[int, Any, Any]], options: dict[str, Any]) -> list[Segmentation]:
     results = []
     for index, field, delta in jobs:
+        if not Deadline().left():  # The caller has gone.
+            break
         try:
             results.append(segment(field, delta=delta, **options))
         except InputError as error:

@@ -14,21 +14,19 @@ from functools import cache
 import numpy as np
 
 from leafseq_kernels.segments import partitions, row_fit
+from leafseq_kernels.segments.adding_up import added_up
 from leafseq_kernels.segments.count_bound import count_bound
-from leafseq_kernels.segments.greedy_constrained import greedy_constrained
-from leafseq_kernels.segments.greedy_rows import Stops, greedy_rows
-from leafseq_kernels.segments.lists import added_up, join
-from leafseq_kernels.segments.ordering import arranged
+from leafseq_kernels.segments.greedy_rows import Stops
+from leafseq_kernels.segments.ordering import arrange
 from leafseq_kernels.segments.partitions import Walk
-from leafseq_kernels.segments.span_score import Ties
-from leafseq_kernels.segments.sweep import sweep
+from leafseq_kernels.segments.span_score import Blur
 from leafseq_kernels.support.constraints import NONE
 from leafseq_kernels.support.jit import Array, Ints, Segments
 from leafseq_kernels.timing.longest_path import path_time
 
 from ..support.clock import Deadline
 from ..support.delta import EXACT
-from .sequencing import sequence
+from .sequencing import Swept, peel, sequence
 
 _TURN = 6_000_000
 _PYTHON_WORK = 6000
@@ -77,17 +75,11 @@ def compile_search(constraint: int) -> None:
     if constraint == NONE:
         next(_nearby_multisets(best))
     count_bound(field, 0)
-    arranged(join(best.segments, best.segments), False)
+    arrange(best.segments, False)
 
 
 def _take(segments: Segments, chosen: Array) -> Segments:
     return segments[0][chosen], segments[1][chosen], segments[2][chosen]
-
-
-def _peel(rest: Ints, time: int, constraint: int, stops: Stops, seed: int) -> tuple[Segments, int]:
-    if constraint == NONE:
-        return greedy_rows(rest, time, stops, Ties(seed, _NOISE))
-    return greedy_constrained(rest, time, constraint, stops, Ties(seed, _NOISE))
 
 
 def _redo_some(best: _Best, constraint: int) -> Iterator[int]:
@@ -109,15 +101,20 @@ def _redo_some(best: _Best, constraint: int) -> Iterator[int]:
             # Now and then start below the largest weight, or accept a longer list.
             heaviest = int(rng.integers(part[0].max()) + 1) if rng.random() < 0.5 else time
             max_count = len(part[0]) + int(rng.random() < 0.1)
-            first, work = _peel(field, time, constraint, Stops(heaviest, time, 1, _TURN), seed)
+            first, work = peel(
+                field, time, constraint, Stops(heaviest, time, 1, _TURN), Blur(seed, _NOISE)
+            )
             time, max_count = time - int(first[0].sum()), max_count - len(first[0])
-            heavy, more = _peel(
-                field, time, constraint, Stops(time, max_count, max_count, _TURN), seed
+            heavy, more = peel(
+                field,
+                time,
+                constraint,
+                Stops(time, max_count, max_count, _TURN),
+                Blur(seed, _NOISE),
             )
             work, max_count = work + more, max_count - len(heavy[0])
-            light, count = sweep(field, constraint, max_count)
-            if count <= max_count:
-                current = join(join(_take(current, ~chosen), first), join(heavy, light))
+            if (light := Swept(field, constraint)).count <= max_count:
+                current = light.after(_take(current, ~chosen), first, heavy)
                 if len(current[0]) < best.count:
                     best.segments = current
         yield work + field.size + _PYTHON_WORK
