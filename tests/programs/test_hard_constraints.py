@@ -1,4 +1,5 @@
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -177,3 +178,21 @@ def test_errors():
         approximate(FIVE_WAY, delta=1, constraint="tgc", method="flow")
     with pytest.raises(InputError, match="choose from"):
         tradeoff(FIVE_WAY, delta=1, constraint="tgc")
+
+
+@pytest.mark.parametrize("executable", ["", None, "/opt/host/planner", "/absent/python3"])
+def test_without_a_python_the_quick_answer_stands(monkeypatch, executable):
+    monkeypatch.setattr(highs, "_idle", [])
+    monkeypatch.setattr(sys, "executable", executable)
+    with pytest.warns(RuntimeWarning, match="cannot be started"):
+        result = segment(FIVE_WAY, constraint="tgc")
+    verify(result, FIVE_WAY, constraint="tgc")
+    assert not result.optimal
+
+
+def test_a_rejected_model_is_not_taken_for_an_infeasible_one():
+    def status(entry):
+        program = np.ones(1), sparse.csc_array([[entry]]), np.ones(1), np.array([[0, 9]])
+        return highs.solve(*program, True, Deadline(60)).status
+
+    assert status(2.0) == highs.INFEASIBLE != status(1e30)

@@ -112,3 +112,18 @@ def test_processes_that_start_together_on_an_empty_cache(tmp_path):
     for _ in ("cold", "warm"):
         processes = [start(dtype) for dtype in ("i4", "f4", "i8", "i4")]
         assert [process.communicate()[0].strip() for process in processes] == [b"7"] * 4
+
+
+@pytest.mark.compiled
+def test_dask_runs_a_call_again_after_it_has_failed():
+    from dask.distributed import Client
+
+    fields = list(uniform((80, 12, 12), 20))
+    expected = segment_many(fields, constraint="icc")
+    with Client(
+        processes=False, n_workers=1, host="127.0.0.1", protocol="tcp://", dashboard_address=None
+    ) as client:
+        for _ in range(2):
+            with pytest.raises(InputError, match=r"fields\[0\]"):
+                segment_many([[[-1]], *fields[1:]], constraint="icc", workers=client.get_executor())
+            assert segment_many(fields, constraint="icc", workers=client.get_executor()) == expected

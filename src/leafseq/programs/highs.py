@@ -1,7 +1,8 @@
 """Call HiGHS with a deadline that holds.
 
 HiGHS can overrun its own time limit many times over and cannot be interrupted, so it runs in a
-child process. Idle children are kept for later calls.
+child process. Idle children are kept for later calls, unless they have grown; they end themselves
+after a minute.
 """
 
 import atexit
@@ -9,6 +10,7 @@ import contextlib
 import os
 import pickle
 import queue
+import re
 import subprocess
 import sys
 import threading
@@ -19,9 +21,11 @@ from typing import Any, NamedTuple
 from leafseq_kernels.support.jit import Array
 
 from ..support.clock import Deadline
+from .worker import IDLE_SECONDS
 
 INFEASIBLE = 2
 
+_QUICK = "so the quick answer stands, which is not proven optimal"
 _SHARE = 0.9  # HiGHS gets a little less than is left, to hand back what it has in time.
 
 
@@ -35,22 +39,26 @@ class Reply(NamedTuple):
 
 class _Worker:
     def __init__(self) -> None:
+        python = sys.executable or ""
+        # Where Python is embedded, this may be the host program, which must not be started again.
+        if getattr(sys, "frozen", False) or not re.match("python|pypy", Path(python).name, re.I):
+            raise OSError(f"sys.executable is {python!r}, which is no Python")
         self.process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
+            [python, "-P", str(Path(__file__).with_name("worker.py"))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,  # A forked child must have nothing to flush.
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             start_new_session=True,  # Ctrl-C is for the parent, which then kills this.
         )
-        self.ready = False
+        self.ready, self.lean, self.usable = False, True, Deadline()
         self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
         assert self.process.stdout
         with (
-            contextlib.suppress(EOFError, OSError, pickle.UnpicklingError),
+            contextlib.suppress(Exception),
             open(self.process.stdout.fileno(), "rb", closefd=False) as replies,
         ):
             while True:
@@ -70,7 +78,9 @@ class _Worker:
                 message = self._messages.get(timeout=min(deadline.left(), 0.1))
                 if message is None:
                     raise BrokenPipeError
-                return message
+                reply, self.lean = message
+                self.usable = Deadline(IDLE_SECONDS - 10)
+                return reply
         raise TimeoutError
 
     def stop(self) -> None:
@@ -89,7 +99,13 @@ def solve(
     """Minimise ``cost @ x`` over ``matrix @ x == target``, or give up at the deadline."""
     if not deadline.left():
         return Reply()
-    worker = _available()
+    try:
+        worker = _available()
+    except OSError as error:
+        warnings.warn(
+            f"the solver cannot be started ({error}), {_QUICK}", RuntimeWarning, stacklevel=1
+        )
+        return Reply()
     busy = False
     try:
         worker.ready = worker.ready or bool(worker.receive(deadline))
@@ -102,10 +118,12 @@ def solve(
         return Reply()
     except BrokenPipeError:
         busy = True
-        warnings.warn("the HiGHS process ended without an answer", RuntimeWarning, stacklevel=1)
+        warnings.warn(
+            f"the solver's process ended without an answer, {_QUICK}", RuntimeWarning, stacklevel=1
+        )
         return Reply()
     finally:
-        if busy:
+        if busy or not worker.lean or len(_idle) >= (os.cpu_count() or 1):
             worker.stop()
         else:
             _idle.append(worker)
@@ -113,7 +131,7 @@ def solve(
 
 def _available() -> _Worker:
     with contextlib.suppress(IndexError):
-        while (worker := _idle.pop()).process.poll() is not None:
+        while (worker := _idle.pop()).process.poll() is not None or not worker.usable.left():
             worker.stop()
         return worker
     return _Worker()

@@ -6,10 +6,12 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from .clock import end_deadlines_on
 from .errors import InputError
+from .spelling import label
 
 Workers: TypeAlias = int | Executor
 Result = TypeVar("Result")
@@ -24,7 +26,9 @@ def worker_count(workers: Workers) -> int:
         usable = getattr(os, "sched_getaffinity", None)
         return len(usable(0)) if usable else os.cpu_count() or 1
     if not whole or workers < 1:
-        raise InputError(f"workers is {workers!r}; it must be a count, -1 or an Executor")
+        raise InputError(
+            f"{label('workers')} is {workers!r}; it must be a count, -1 or an Executor"
+        )
     return int(workers)
 
 
@@ -48,7 +52,7 @@ def running(
     futures = []
     try:
         for task in tasks:
-            futures.append(pool.submit(function, *task))
+            futures.append(pool.submit(_Once(function, task)))
         yield (
             (f.result() for f in futures) if pool is workers else _helping(function, tasks, futures)
         )
@@ -58,6 +62,20 @@ def running(
         if pool is not workers:
             cancelled.set()
             pool.shutdown()
+
+
+class _Once:
+    """A task unlike any other. Dask gives equal tasks one key, and cancels them together."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self._call, self._token = partial(function, *arguments), os.urandom(16).hex()
+        self.__name__ = "leafseq"
+
+    def __call__(self) -> Any:
+        return self._call()
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
 
 
 def _helping(
