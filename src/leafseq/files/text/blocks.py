@@ -40,6 +40,7 @@ def find_blocks(lines: list[tuple[int, str]], options: ReadOptions) -> Text:
         for own in cells.values()
         if own and not first_word(own[1:]) and not is_title(own, len(own))
     )
+    widths = Counter(len(own) for own in cells.values() if own and not first_word(own)) or widths
     width = max(widths, key=lambda size: (widths[size], size), default=0)
     data = [line for line, own in cells.items() if not is_title(own, width)]
     if not data:
