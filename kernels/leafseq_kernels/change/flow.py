@@ -1,15 +1,13 @@
 """Least total change under any sweep constraint, as a minimum-cost circulation (Theorems 5 and 10).
 
-Idea: the nodes are the bixels' opening and closing times, and each inequality x[v] <= x[u] + w is
-an arc u -> v. Start from the exact field and pull the end of the delivery earlier. Dijkstra's
-search finds the nodes that must follow it, and how far all can go before a chain of tight arcs
-reaches time 0. Flow sent along that chain frees one of its bixels to change, and raises the price
-of time by one.
-Invariant: no arc with spare capacity is violated, so the times are optimal for the current end.
-Cost: O(mn log mn) for each price, whatever the size of the entries; O(mn) memory.
-
-Node 2 * (i * n + j) opens bixel (i, j) and the next node closes it. Arcs are implicit: a node has
-one in each of four directions, whose cost is 0, and one across to the other node of its bixel.
+Idea: start from the exact field and pull the end of the delivery earlier. A search of the network
+(network.py) finds the nodes that must follow it, and how far all can go before a chain of tight
+arcs reaches time 0. Flow sent along that chain frees one of its bixels to change, and raises the
+price of time by one. Nodes that were dragged along make later searches long, so whenever that pays,
+all nodes are cleared out of the end's way: moved as early as they can go.
+Invariant: the times are optimal for the current end. At last they are made the latest such times
+that are no later than the exact field's, so the answer does not depend on the way there.
+Cost: at most O(mn log mn) for each price, whatever the size of the entries; O(mn) memory.
 """
 
 from collections.abc import Callable
@@ -17,32 +15,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.constraints import ICC, ICC_TGC
-from ..support.heap import pop, push
-from ..support.jit import Array, Ints, helper, kernel
+from ..support.constraints import ICC
+from ..support.jit import Array, Ints, helper, inline, kernel
 from ..timing.longest_path import timing
+from .network import (
+    ACROSS,
+    ARCS,
+    COST,
+    DISTANCE,
+    FLOW,
+    TIME,
+    UNLIMITED,
+    Network,
+    Search,
+    add_capacity,
+    build,
+    explore,
+    neighbour,
+    price_across,
+)
 
-BYTES_PER_BIXEL = 300
+BYTES_PER_BIXEL = 400
 
-_BACK, _ON, _UP, _DOWN, _ACROSS = range(5)
-_UNLIMITED = 2**30
 _NODES_PER_SLICE = 2**21
-_FLOW, _LOW, _WANTED, _HIGH = range(4)  # Columns of `bixels`.
+# Entries of `counters`. The last three count from the latest clearing.
+_END, _PRICE, _CLEARINGS, _SEARCHES, _SETTLED, _LATEST = range(6)
 
 
-class Network(NamedTuple):
-    times: Ints
-    spare: Array  # [node, direction]: capacity left.
-    bixels: Ints
-    n: int
-    constraint: int
-
-
-class Search(NamedTuple):
-    slack: Ints  # How far the end can move before a node must follow.
-    rank: Array  # The order in which nodes were settled.
-    queue: Array
-    heap: Ints
+class State(NamedTuple):
+    pinned: Array  # [i, side]: flow holds the row's first node at 0, or its last at the end.
+    rank: Array  # [node]: its place in the latest search, and UNLIMITED otherwise.
+    counters: Ints
 
 
 def descend(
@@ -58,179 +61,141 @@ def descend(
     This is plain Python, so that Ctrl-C gets through between slices of the work. If `go_on` says
     no, a field within the time comes back that may not be the closest; the flag is then false.
     """
+    (m, n), count = field.shape, 2 * field.size
     opens, closes = timing(field, np.zeros((1, 1), np.int64), constraint)
-    network = Network(*_build(field, delta, constraint, opens, closes), field.shape[1], constraint)
-    end, price = int(closes[:, -1].max()), 0
-    while end > max_time:
-        end, price = _shorten(network, end, price, max_time, bends)
+    end = int(closes[:, -1].max())
+    kind, far = (np.int32, 2**30) if end + int(delta.max()) < 2**28 else (np.int64, 2**62)
+    nodes, spare, bixels = (
+        np.zeros((count, 4), kind),
+        np.zeros((count, 4), np.int32),
+        np.zeros((m * n, 4), kind),
+    )
+    network = Network(nodes, spare, bixels, m, int(constraint == ICC), far)
+    build(field, delta, constraint, opens, network)
+    order, seen, links = (np.empty(size + 1, np.int32) for size in (count, 6 * count, 6 * count))
+    search = Search(order, seen, links, np.empty((6 * count, 2), np.int64))
+    state = State(
+        np.zeros((m, 2), np.bool_),
+        np.full(count, UNLIMITED, np.int32),
+        np.array([end, 0, 0, 0, 0, 0]),
+    )
+    while state.counters[_END] > max_time:
+        _shorten(network, search, state, max_time, bends)
         if not go_on():
             break
-    opens, closes = (
-        network.times[::2].reshape(field.shape),
-        network.times[1::2].reshape(field.shape),
-    )
-    if end > max_time:  # The lesser of two legal timings is legal.
+    if state.counters[_CLEARINGS]:
+        _move_late(network, search, state, np.array([opens, closes]).T.ravel())
+
+    opens, closes = nodes[:, TIME].reshape(n, m, 2).T.astype(np.int64, order="C")
+    if not (done := bool(state.counters[_END] <= max_time)):  # The lesser of two timings is legal.
         after, remaining = timing(field[:, ::-1].copy(), delta[:, ::-1].copy(), constraint)
         opens = np.minimum(opens, max_time - remaining[:, ::-1])
         closes = np.minimum(closes, max_time - after[:, ::-1])
-    return closes - opens, end <= max_time
+    return closes - opens, done
 
 
-@kernel
-def _build(
-    field: Ints, delta: Ints, constraint: int, opens: Ints, closes: Ints
-) -> tuple[Ints, Array, Ints]:
-    """Return the times, spare capacities and bixel table of the exact field, with no flow yet."""
-    m, n = field.shape
-    times = np.empty(2 * m * n, np.int64)
-    spare = np.zeros((2 * m * n, 4), np.int32)
-    bixels = np.zeros((m * n, 4), np.int64)
-    for i in range(m):
-        for j in range(n):
-            cell, value = i * n + j, field[i, j]
-            own_delta = delta[i, j] if delta.size > 1 else delta[0, 0]
-            bixels[cell, _LOW], bixels[cell, _HIGH] = max(0, value - own_delta), value + own_delta
-            bixels[cell, _WANTED] = value
-            times[2 * cell], times[2 * cell + 1] = opens[i, j], closes[i, j]
-            if j > 0:
-                spare[2 * cell, _BACK] = spare[2 * cell + 1, _BACK] = _UNLIMITED
-            for direction, k in ((_UP, i - 1), (_DOWN, i + 1)):
-                if 0 <= k < m:
-                    if constraint == ICC or (constraint == ICC_TGC and value >= field[k, j]):
-                        spare[2 * cell + 1, direction] = _UNLIMITED
-                    if constraint == ICC_TGC and value <= field[k, j]:
-                        spare[2 * cell, direction] = _UNLIMITED
-    return times, spare, bixels
-
-
-@helper
-def _neighbour(node: int, direction: int, n: int, constraint: int) -> int:
-    if direction == _ACROSS:
-        return node ^ 1
-    if direction < _UP:
-        return node + 4 * direction - 2
-    return (node + (4 * direction - 10) * n) ^ int(constraint == ICC)
-
-
-@helper
+@inline
 def _opposite(direction: int) -> int:
-    return int(direction) ^ int(direction < _ACROSS)
+    return int(direction) ^ int(direction < ACROSS)
 
 
 @helper
-def _cost_across(bixels: Ints, node: int) -> int:
-    """Flow pushes a bixel's exposure off its wanted value, and more flow holds it at a limit."""
-    closing = node & 1
-    flow = bixels[node >> 1, _FLOW] + closing
-    exposure = bixels[node >> 1, _WANTED - int(flow > 1) + int(flow < 0)]
-    return int(exposure * (1 - 2 * closing))
+def _send(network: Network, state: State, path: Array, row: int) -> int:
+    """Send all that fits from the end to a row's start on tight arcs, in the last search's order.
 
-
-@helper
-def _search(network: Network, search: Search, end: int, reach: int) -> int:
-    """Find each node's slack to the end, and return how far the end can move, at most `reach`."""
-    times, spare, bixels, n, constraint = network
-    slack, rank, queue, heap = search
-    for each in range(len(slack)):
-        slack[each], rank[each] = reach, _UNLIMITED
-    size = settled = 0
-    for last in range(2 * n - 1, len(times), 2 * n):
-        if end - times[last] < reach:
-            slack[last] = end - times[last]
-            size = push(heap, size, slack[last], last)
-    while size and heap[0, 0] <= reach:
-        level, head, tail = heap[0, 0], 0, 0
-        while size and heap[0, 0] == level:
-            queue[tail] = heap[0, 1]
-            tail += int(slack[heap[0, 1]] == level)
-            size = pop(heap, size)
-        while head < tail:
-            node = np.uint32(queue[head])
-            rank[node] = settled
-            head, settled = head + 1, settled + 1
-            here = level + times[node]
-            reach = min(reach, here)
-            for direction in range(5):
-                if direction == _ACROSS or spare[node, direction] > 0:
-                    other = np.uint32(_neighbour(int(node), direction, n, constraint))
-                    found = here - times[other]
-                    if direction == _ACROSS:
-                        found += _cost_across(bixels, int(node))
-                    if found < slack[other]:
-                        slack[other] = found
-                        if found == level:
-                            queue[tail] = other
-                            tail += 1
-                        elif found <= reach:
-                            size = push(heap, size, found, int(other))
-    return reach
-
-
-@helper
-def _send(network: Network, search: Search, end: int, start: int) -> int:
-    """Send all that fits from the end to `start` on tight arcs, in the order of the last search.
-
-    The walk goes backwards from `start`; `path` holds its directions. Dead ends lose their rank.
+    The walk goes backwards from the start; `path` holds its directions. Dead ends lose their rank.
     """
-    times, spare, bixels, n, constraint = network
-    rank, path = search.rank, search.queue
+    nodes, _, bixels, m, flip, _ = network
+    pinned, rank, counters = state
     sent = depth = direction = 0
-    node = start
+    node, last_column = 2 * row, len(nodes) - 2 * m
     while True:
-        if times[node] == end and node % (2 * n) == 2 * n - 1:
+        if nodes[node, TIME] == counters[_END] and node >= last_column and node & 1:
+            pinned[row, 0] = pinned[(node - last_column) >> 1, 1] = True
             for step in range(depth - 1, -1, -1):
                 forward = _opposite(path[step])
-                ahead = _neighbour(node, forward, n, constraint)
-                if forward == _ACROSS:
-                    bixels[node >> 1, _FLOW] += 2 * (node & 1) - 1
+                ahead = neighbour(node, forward, m, flip)
+                if forward == ACROSS:
+                    bixels[node >> 1, FLOW] += 2 * (node & 1) - 1
+                    price_across(nodes, bixels, node >> 1)
                 else:
-                    spare[node, forward] -= 1
-                    spare[ahead, forward ^ 1] += 1
+                    add_capacity(network, node, forward, -1)
+                    add_capacity(network, ahead, forward ^ 1, 1)
                 node = ahead
             sent, depth, direction = sent + 1, 0, 0
-        elif direction <= _ACROSS:
-            source = _neighbour(node, direction, n, constraint)
+        elif direction <= ACROSS:
+            source = neighbour(node, direction, m, flip)
             tight = False
-            if 0 <= source < len(times) and rank[source] < rank[node]:
-                if direction == _ACROSS:
-                    tight = times[node] == times[source] + _cost_across(bixels, source)
-                else:
-                    tight = times[node] == times[source] and spare[source, direction ^ 1] > 0
+            if direction == ACROSS or nodes[node, ARCS] >> (4 + direction) & 1:
+                cost = nodes[source, COST] if direction == ACROSS else 0
+                tight = (
+                    rank[source] < rank[node] and nodes[node, TIME] == nodes[source, TIME] + cost
+                )
             if tight:
                 path[depth] = direction
                 node, depth, direction = source, depth + 1, 0
             else:
                 direction += 1
         else:
-            rank[node] = _UNLIMITED
+            rank[node] = UNLIMITED
             if depth == 0:
                 return sent
             depth -= 1
-            node, direction = (
-                _neighbour(node, _opposite(path[depth]), n, constraint),
-                int(path[depth]) + 1,
-            )
+            node, direction = neighbour(node, _opposite(path[depth]), m, flip), int(path[depth]) + 1
 
 
 @kernel
-def _shorten(network: Network, end: int, price: int, max_time: int, bends: Ints) -> tuple[int, int]:
-    """Move the end towards `max_time` for one slice of work; return the end and its price."""
-    times, n = network.times, network.n
-    nodes = len(times)
-    slack, rank = np.empty(nodes, np.int64), np.empty(nodes, np.int32)
-    queue, heap = np.empty(nodes + 1, np.int32), np.empty((5 * nodes, 2), np.int64)
-    search = Search(slack, rank, queue, heap)
-    for _ in range(1 + _NODES_PER_SLICE // nodes):
-        step = _search(network, search, end, end - max_time)
-        for node in range(nodes):
-            times[node] -= max(0, step - slack[node])
-        end -= step
+def _shorten(network: Network, search: Search, state: State, max_time: int, bends: Ints) -> None:
+    """Move the end towards `max_time` for one slice of work."""
+    nodes, m, far = network.nodes, network.m, network.far
+    (order, seen, path, _), (pinned, rank, counters) = search, state
+    work = 0
+    while counters[_END] > max_time and work < _NODES_PER_SLICE:
+        # Clear when one more search would cost more than the mean, the clearing included.
+        clearing = counters[_LATEST] * counters[_SEARCHES] > counters[_SETTLED] + len(nodes)
+        end, sources = counters[_END], 0
+        for i in range(m):
+            first, last = 2 * i, len(nodes) - 2 * (m - i) + 1
+            if clearing:
+                seen[sources], nodes[first, DISTANCE], sources = (
+                    first,
+                    nodes[first, TIME],
+                    sources + 1,
+                )
+            if pinned[i, 1] or not clearing:
+                seen[sources], nodes[last, DISTANCE], sources = (
+                    last,
+                    end - nodes[last, TIME],
+                    sources + 1,
+                )
+        reach, way = (far - 1, -1) if clearing else (end - max_time, 1)
+        step, settled = explore(network, search, sources, reach, way, not clearing)
+        for k in range(settled):
+            node = np.uint32(order[k])
+            nodes[node, TIME] -= nodes[node, DISTANCE] if clearing else step - nodes[node, DISTANCE]
+            nodes[node, DISTANCE], rank[node] = far, UNLIMITED if clearing else k
+        work += settled + m
+        if clearing:
+            counters[_CLEARINGS] += 1
+            counters[_SEARCHES] = counters[_SETTLED] = 0
+            continue
+        counters[_END], counters[_LATEST] = end - step, settled
+        counters[_SEARCHES] += 1
+        counters[_SETTLED] += settled
         if len(bends):
-            bends[end - max_time] += price
-            bends[end + step - max_time] -= price
-        if end == max_time:
-            break
-        for node in range(0, nodes, 2 * n):
-            if times[node] == 0 and slack[node] <= step:
-                price += _send(network, search, end, node)
-    return end, price
+            bends[end - step - max_time] += counters[_PRICE]
+            bends[end - max_time] -= counters[_PRICE]
+        for i in range(m if end - step > max_time else 0):
+            if nodes[2 * i, TIME] == 0 and rank[2 * i] < UNLIMITED:
+                counters[_PRICE] += _send(network, state, path, i)
+        for k in range(settled):
+            rank[np.uint32(order[k])] = UNLIMITED
+
+
+def _move_late(network: Network, search: Search, state: State, exact: Ints) -> None:
+    """Move every node as late as it can go, but not past its time in the exact field."""
+    nodes, latest = network.nodes, np.minimum(exact, state.counters[_END])
+    latest[: 2 * network.m : 2][state.pinned[:, 0]] = 0
+    nodes[:, DISTANCE], search.seen[: len(nodes)] = latest - nodes[:, TIME], np.arange(len(nodes))
+    explore(network, search, len(nodes), network.far - 1, 1, False)
+    nodes[:, TIME] += nodes[:, DISTANCE]
