@@ -196,3 +196,18 @@ def test_a_rejected_model_is_not_taken_for_an_infeasible_one():
         return highs.solve(*program, True, Deadline(60)).status
 
     assert status(2.0) == highs.INFEASIBLE != status(1e30)
+
+
+def test_an_interrupt_as_the_solver_starts_does_not_stall_later_calls(monkeypatch):
+    receive = highs._Worker.receive
+
+    def interrupted(worker, deadline):
+        receive(worker, deadline)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(highs, "_idle", [])
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(highs._Worker, "receive", interrupted)
+        delivery_time(FIVE_WAY, constraint="tgc")
+    assert delivery_time(FIVE_WAY, constraint="tgc") == 6
+    highs._stop_idle()

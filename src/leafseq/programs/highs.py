@@ -106,18 +106,17 @@ def solve(
             f"the solver cannot be started ({error}), {_QUICK}", RuntimeWarning, stacklevel=1
         )
         return Reply()
-    busy = False
+    busy = True  # Ctrl-C may swallow a message, so only an orderly end leaves the worker usable.
     try:
         worker.ready = worker.ready or bool(worker.receive(deadline))
-        busy = True
         worker.send((cost, matrix, target, bounds, integral, _SHARE * deadline.left()))
         reply = Reply(*worker.receive(deadline))
         busy = False
         return reply
     except TimeoutError:
+        busy = worker.ready
         return Reply()
     except BrokenPipeError:
-        busy = True
         warnings.warn(
             f"the solver's process ended without an answer, {_QUICK}", RuntimeWarning, stacklevel=1
         )
