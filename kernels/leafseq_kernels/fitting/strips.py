@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.jit import Array, Ints, Reals, inline, kernel
-from ..support.lanes import Vector, fill, load, store, total, zeros
+from ..support.lanes import fill, load, store, total, zeros
+from ..support.vector_type import Vector
 
 WIDE = 8
 

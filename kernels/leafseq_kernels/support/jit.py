@@ -31,6 +31,11 @@ def helper(function: Function) -> Function:
     return cast(Function, _compile(function, _nrt=False, no_cpython_wrapper=True))
 
 
+def specialised(function: Function) -> Function:
+    """Compile a helper once, and have LLVM fit a copy to the constants of each call."""
+    return cast(Function, _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True))
+
+
 def inline(function: Function) -> Function:
     """Paste a small helper into its callers, sparing them a call and its reference counts."""
     return cast(Function, numba.njit(inline="always")(function))

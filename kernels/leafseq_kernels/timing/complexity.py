@@ -14,7 +14,6 @@ import numpy as np
 from ..support.constraints import INVALID, MAX_ENTRY
 from ..support.jit import Array, inline, kernel
 from ..support.lanes import (
-    Vector,
     ceiling,
     fill,
     larger,
@@ -26,6 +25,7 @@ from ..support.lanes import (
     watch,
     zeros,
 )
+from ..support.vector_type import Vector
 
 _WIDTH = 8
 _BLOCK = 4 * _WIDTH
@@ -54,17 +54,17 @@ def _long_rows(data: Array, start: int, m: int, n: int, integer: Any) -> tuple[A
         seen = watch(seen, load(data, row, raw))
         rises = select(leading, load(data, row, zero), zero)
         for block in range(row, row + blocks, _BLOCK):
-            prefetch(data, block + _AHEAD)
-            prefetch(data, block + _AHEAD + _BLOCK // 2)
+            prefetch(data, block + _AHEAD, 1)
+            prefetch(data, block + _AHEAD + _BLOCK // 2, 1)
             for at in range(0, _BLOCK, _WIDTH):
                 seen = watch(seen, load(data, block + at + 1, raw))
                 rises = rises + _rises(data, block + at, zero)
         for at in range(row + blocks, row + body, _WIDTH):
-            prefetch(data, at + _AHEAD)
+            prefetch(data, at + _AHEAD, 1)
             seen = watch(seen, load(data, at + 1, raw))
             rises = rises + _rises(data, at, zero)
         at = row + n - 1 - _WIDTH
-        prefetch(data, at + _AHEAD)
+        prefetch(data, at + _AHEAD, 1)
         seen = watch(seen, load(data, at + 1, raw))
         last = _rises(data, at, zero)
         slowest = max(slowest, total(rises + select(repeated, zero, last)))

@@ -1,8 +1,8 @@
-"""Least delivery times of a stack, eight or sixteen fields at a time.
+"""Least delivery times of a stack, 8 to 32 fields at a time.
 
 Idea: a field's recurrence is serial, so give each field one lane of a vector. A group of fields is
-converted to the lane type, checked and transposed in one pass; the relaxation then runs on it as on
-one field, and so rounds real values in the same way.
+checked and transposed in one pass; the relaxation then runs on it as on one field, and so rounds
+real values in the same way.
 Invariant: no time exceeds n times the largest entry, since columns could be delivered one by one.
 The caller turns that into `top`, the largest entry for which the lanes cannot overflow.
 Cost: O(mn) a field, and a buffer for one group.
@@ -11,23 +11,32 @@ Cost: O(mn) a field, and a buffer for one group.
 import numpy as np
 
 from ..support.constraints import NONE
-from ..support.jit import Array, helper, kernel
+from ..support.jit import Array, helper, inline, kernel, specialised
 from ..support.lanes import (
-    Vector,
     ceiling,
     larger,
     load,
+    per_line,
     prefetch,
     store,
-    transpose,
     watch,
     widest,
     zeros,
 )
+from ..support.shuffles import Rows, transpose
+from ..support.vector_type import Vector
 from .relaxation import Column, Front, advance, advance_exact
 
-LANES = 16
+LANES = 32
 """The most fields in a group."""
+
+
+@kernel
+def vectors(count: int, like: Array, zero: Vector) -> Array:
+    """Allocate `count` vectors of the dtype of `like`, so that none straddles two cache lines."""
+    spare = np.empty(count * len(zero) + 64, like.dtype)
+    start = (64 - np.int64(spare.ctypes.data) % 64) // like.itemsize
+    return spare[start : start + count * len(zero)].reshape(count, len(zero))
 
 
 @helper
@@ -36,73 +45,92 @@ def _early(lanes: int) -> int:
 
     The rest are fetched during the relaxation, which keeps the memory busy throughout.
     """
-    return 5 * lanes // 8
+    return lanes // 2
 
 
-@helper
+@inline
 def _fetch(stack: Array, start: int, count: int) -> None:
-    for at in range(start, start + count, 64 // stack.itemsize):
-        prefetch(stack, at)
+    line = per_line(stack)
+    for k in range((count + line - 1) // line):
+        prefetch(stack, start + k * line, 2)
+
+
+@specialised
+def fetch_late(stack: Array, first: int, j: int, lanes: int) -> None:
+    """Fetch column j's share of what `interleave` has left of the next group."""
+    _, m, n = stack.shape
+    share = (lanes - _early(lanes)) * m
+    _fetch(stack, (first + lanes + _early(lanes)) * m * n + j * share, share)
 
 
 @helper
-def _interleave(stack: Array, first: int, group: Array, zero: Vector) -> float:
+def interleave(stack: Array, first: int, group: Array, zero: Vector) -> float:
     """Set ``group[bixel, lane]`` from fields `first` on, repeating the last; return a ceiling."""
-    size, last, lanes = len(group), len(stack) - 1, len(zero)
-    raw, one = zeros(stack, zero), zeros(stack, 1)
-    seen, seen_singly = raw, one
-    whole = size // lanes * lanes
-    for bixel in range(0, whole, lanes):
-        _fetch(stack, (first + lanes) * size + bixel * _early(lanes), lanes * _early(lanes))
-        for lane in range(lanes):
-            at = min(first + lane, last) * size + bixel
-            seen = watch(seen, load(stack, at, raw))
-            store(group, (bixel + lane) * lanes, load(stack, at, zero))
-        transpose(group, bixel * lanes, zero)
-    for bixel in range(whole, size):
-        for lane in range(lanes):
-            at = min(first + lane, last) * size + bixel
-            seen_singly = watch(seen_singly, load(stack, at, one))
-            store(group, bixel * lanes + lane, load(stack, at, zeros(group, 1)))
-    return max(ceiling(seen), ceiling(seen_singly))
+    size, last, lanes = len(group), len(stack) - 1 - first, len(zero)
+    if size < lanes:
+        single = zeros(stack, 1)
+        for at in range(size * lanes):
+            source = (first + min(at % lanes, last)) * size + at // lanes
+            single = watch(single, load(stack, source, single))
+            store(group, at, load(stack, source, zeros(group, 1)))
+        return ceiling(single)
+    seen, half = zeros(stack, zero), lanes // 2
+    for done in range(0, size, half):
+        _fetch(stack, (first + lanes) * size + done * _early(lanes), half * _early(lanes))
+        at = min(done, size - half)
+        rows, columns = Rows(first * size + at, size, last), Rows(at * lanes, lanes, lanes)
+        seen = transpose(stack, rows, group, columns, seen)
+    return ceiling(seen)
+
+
+@helper
+def _relax(
+    stack: Array,
+    first: int,
+    group: Array,
+    deltas: Array,
+    constraint: int,
+    exact: bool,
+    front: Front,
+    zero: Vector,
+) -> Vector:
+    (_, m, n), lanes = stack.shape, len(zero)
+    for i in range(m):
+        store(front.opens, i * lanes, zero)
+        store(front.closes, i * lanes, zero)
+    for j in range(n):
+        fetch_late(stack, first, j, lanes)
+        if exact:
+            advance_exact(group, Column(j * lanes, n * lanes), constraint, front, zero)
+        else:
+            advance(group, deltas, Column(j * lanes, n * lanes), constraint, front, zero)
+    latest = zero
+    for i in range(m):
+        latest = larger(latest, load(front.closes, i * lanes, zero))
+    return latest
 
 
 @kernel
-def lockstep_times(stack: Array, delta: Array, constraint: int, top: int, times: Array) -> int:
+def lockstep_times(
+    stack: Array, delta: Array, kept: Array, constraint: int, top: int, times: Array
+) -> int:
     """Fill in times until a group has an entry outside 0..`top`; return how many are done.
 
     Both arrays are C-ordered. `delta` is checked and of the lane type; its shape is the stack's,
-    (1, m, n) or (1, 1, 1).
+    (1, m, n) or (1, 1, 1). A group is held in the dtype of `kept`: that of either array.
     """
     count, m, n = stack.shape
-    zero = widest(delta)
+    zero = widest(delta, kept)
     lanes = len(zero)
-    group, deltas = (
-        np.empty((m * n, lanes), delta.dtype),
-        np.empty((delta[0].size, lanes), delta.dtype),
-    )
-    opens, closes = np.empty((m, lanes), delta.dtype), np.empty((m, lanes), delta.dtype)
+    group, deltas = vectors(m * n, kept, zero), vectors(delta[0].size, delta, zero)
+    front = Front(vectors(m, delta, zero), vectors(m, delta, zero))
     exact = constraint != NONE and delta.size == 1 and delta[0, 0, 0] == 0
     for first in range(0, count, lanes):
-        if _interleave(stack, first, group, zero) > top:
+        if interleave(stack, first, group, zero) > top:
             return first
         if first == 0 or len(delta) > 1:
-            _interleave(delta, first, deltas, zero)
-        for i in range(m):
-            store(opens, i * lanes, zero)
-            store(closes, i * lanes, zero)
-        for j in range(n):
-            late = (lanes - _early(lanes)) * m
-            _fetch(stack, (first + lanes + _early(lanes)) * m * n + j * late, late)
-            column, front = Column(j * lanes, n * lanes), Front(opens, closes)
-            if exact:
-                advance_exact(group, column, constraint, front, zero)
-            else:
-                advance(group, deltas, column, constraint, front, zero)
-        latest = zero
-        for i in range(m):
-            latest = larger(latest, load(closes, i * lanes, zero))
-        store(closes, 0, latest)
+            interleave(delta, first, deltas, zero)
+        store(front.closes, 0, _relax(stack, first, group, deltas, constraint, exact, front, zero))
         for lane in range(min(lanes, count - first)):
-            times[first + lane] = closes[0, lane]
+            times[first + lane] = front.closes[0, lane]
     return int(count)

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..support.constraints import ICC_TGC, INVALID, MAX_ENTRY, NONE
+from ..support.constraints import ICC, ICC_TGC, INVALID, MAX_ENTRY, NONE
 from ..support.jit import Array, inline, kernel
 from ..support.lanes import prefetch, zeros
 from .complexity import free_time
 from .relaxation import Column, Front, advance, advance_exact
+from .scans import scanned_time
 
 _TILE = 24  # Three cache lines a row: an odd stride spreads a column over all the cache's sets.
 
@@ -24,8 +25,8 @@ def _copy_columns(source: Array, first: int, count: int, tile: Array) -> bool:
     """Copy `count` columns to the tile and say whether all their entries are in range."""
     valid = True
     for i in range(len(tile)):
-        prefetch(source, (i + 8) * source.shape[1] + first)
-        prefetch(source, (i + 8) * source.shape[1] + first + count - 1)
+        prefetch(source, (i + 8) * source.shape[1] + first, 1)
+        prefetch(source, (i + 8) * source.shape[1] + first + count - 1, 1)
         for j in range(count):
             tile[i, j] = source[i, np.uint64(first + j)]
             valid &= (tile[i, j] >= 0) & (tile[i, j] <= MAX_ENTRY)
@@ -74,6 +75,10 @@ def delivery_time(field: Array, delta: Any, rule: int) -> Any:
         return INVALID
     if rule == NONE and deltas.size == 1 and deltas[0, 0] == 0:
         return free_time(np.ascontiguousarray(field))
+    if rule == ICC and deltas.size == 1 and deltas[0, 0] == 0:
+        time = scanned_time(np.ascontiguousarray(field))
+        if time >= 0:
+            return time
     return path_time(field, deltas, rule)
 
 

@@ -12,8 +12,9 @@ Values are vectors of the type of `zero`, with one field in each lane.
 from typing import NamedTuple
 
 from ..support.constraints import ICC, ICC_TGC, NONE, TGC
-from ..support.jit import Array, kernel
-from ..support.lanes import Vector, larger, load, select, smaller, store
+from ..support.jit import Array, helper, inline, specialised
+from ..support.lanes import larger, load, select, smaller, store
+from ..support.vector_type import Vector
 
 
 class Column(NamedTuple):
@@ -30,38 +31,56 @@ class Front(NamedTuple):
     closes: Array
 
 
-@kernel
-def advance_exact(data: Array, column: Column, constraint: int, front: Front, zero: Vector) -> None:
-    """Advance without tolerance, under any constraint but NONE: an opening fixes its closing."""
+@inline
+def _carry(start: Vector, entry: Vector, beside: Vector, constraint: int, zero: Vector) -> Vector:
+    """Return the earliest opening that a neighbour allows, if it opens at `start`."""
+    if constraint == TGC:  # Without ICC, nothing ties a dark bixel to its neighbours.
+        start = select(smaller(entry, beside) <= zero, zero, start)
+    return start - (entry if constraint == ICC else larger(entry - beside, zero))
+
+
+@specialised
+def _both_ways(data: Array, column: Column, constraint: int, front: Front, zero: Vector) -> None:
+    """No longest path turns back, so the pass down and the pass up can run side by side."""
     (at, stride), (opens, closes) = column, front
     m, width = len(opens), len(zero)
-    start = beside = zero
-    for i in range(m):
-        entry = load(data, at + i * stride, zero)
-        earliest = larger(load(opens, i * width, zero), load(closes, i * width, zero) - entry)
-        if constraint == TGC:  # Without ICC, nothing ties a dark bixel to its neighbours.
-            start = select(smaller(entry, beside) <= zero, zero, start)
-        if constraint == ICC:
-            start = larger(earliest, start - entry)
-        else:
-            start = larger(earliest, start - larger(entry - beside, zero))
-            beside = entry
-        store(opens, i * width, start)
-    start = beside = zero
-    for i in range(m - 1, -1, -1):
-        entry = load(data, at + i * stride, zero)
-        if constraint == TGC:
-            start = select(smaller(entry, beside) <= zero, zero, start)
-        if constraint == ICC:
-            start = larger(load(opens, i * width, zero), start - entry)
-        else:
-            start = larger(load(opens, i * width, zero), start - larger(entry - beside, zero))
-            beside = entry
-        store(opens, i * width, start)
-        store(closes, i * width, start + entry)
+    down = up = above = below = zero
+    for i in range((m + 1) // 2):
+        k = m - 1 - i
+        high, low = load(data, at + i * stride, zero), load(data, at + k * stride, zero)
+        first = larger(load(opens, i * width, zero), load(closes, i * width, zero) - high)
+        second = larger(load(opens, k * width, zero), load(closes, k * width, zero) - low)
+        down = larger(first, _carry(down, high, above, constraint, zero))
+        up = larger(second, _carry(up, low, below, constraint, zero))
+        above, below = high, low
+        store(opens, i * width, down)
+        store(opens, k * width, up)
+    if m % 2:  # The passes have met in the middle row.
+        down = up = larger(down, up)
+        store(opens, m // 2 * width, down)
+        store(closes, m // 2 * width, down + above)
+    for i in range((m + 1) // 2, m):
+        k = m - 1 - i
+        low, high = load(data, at + i * stride, zero), load(data, at + k * stride, zero)
+        down = larger(load(opens, i * width, zero), _carry(down, low, above, constraint, zero))
+        up = larger(load(opens, k * width, zero), _carry(up, high, below, constraint, zero))
+        above, below = low, high
+        store(opens, i * width, down)
+        store(closes, i * width, down + low)
+        store(opens, k * width, up)
+        store(closes, k * width, up + high)
 
 
-@kernel
+@specialised
+def advance_exact(data: Array, column: Column, constraint: int, front: Front, zero: Vector) -> None:
+    """Advance without tolerance, under any constraint but NONE: an opening fixes its closing."""
+    if constraint == ICC:
+        _both_ways(data, column, ICC, front, zero)
+    else:
+        _both_ways(data, column, constraint, front, zero)
+
+
+@helper
 def advance(
     data: Array, deltas: Array, column: Column, constraint: int, front: Front, zero: Vector
 ) -> None:

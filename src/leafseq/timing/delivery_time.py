@@ -6,9 +6,9 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.support.constraints import NONE
 from leafseq_kernels.timing.complexity import free_time
 from leafseq_kernels.timing.longest_path import path_time
+from leafseq_kernels.timing.scans import scanned_time
 
 from ..support.arrays import (
     MAX_BIXELS,
@@ -23,7 +23,7 @@ from ..support.errors import InputError
 from ..support.request import StackRequest, check_stack_request
 from ..support.workers import Workers
 from .by_program import program_times
-from .stacks import stack_times
+from .stacks import field_time, stack_times
 
 
 def delivery_time(
@@ -84,7 +84,9 @@ def delivery_time(
         time = -1
         if constraint == "none" and not delta:
             time = free_time(fluence)
-        elif constraint in SWEEP:
+        elif constraint == "icc" and not delta and fluence.dtype.kind != "f":
+            time = scanned_time(fluence)
+        if time < 0 and constraint in SWEEP:
             time = path_time(fluence, whole_delta(delta, ()), SWEEP[constraint])
         if time >= 0:
             return time
@@ -106,8 +108,7 @@ def _field_time(request: StackRequest) -> Any:
     field, delta, code = readable(request.stack), request.delta, SWEEP[request.constraint]
     if delta.size > 1:
         delta = readable(np.broadcast_to(delta, field.shape))
-    free = code == NONE and delta.size == 1 and not delta.item()
-    time = free_time(field) if free else path_time(field, delta, code)
+    time = field_time(field, delta, code)
     if time < 0:
         return None
     return time.item() if isinstance(time, np.generic) else time  # With the JIT off, it is NumPy's.

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.support.constraints import MAX_ENTRY, NONE
+from leafseq_kernels.support.constraints import ICC, MAX_ENTRY, NONE
 from leafseq_kernels.support.jit import Array
-from leafseq_kernels.timing.complexity import free_times
+from leafseq_kernels.timing.complexity import free_time, free_times
 from leafseq_kernels.timing.lockstep import LANES, lockstep_times
 from leafseq_kernels.timing.longest_path import path_time
+from leafseq_kernels.timing.scans import scanned_time
 
 from ..support.arrays import NATIVE, readable
 from ..support.constraints import SWEEP
@@ -35,6 +36,11 @@ def chunks(shape: tuple[int, ...], bixels: int) -> Iterator[tuple[Any, ...]]:
         yield from ((slice(i, i + step),) for i in range(0, shape[0], step))
 
 
+def lanes_pay(count: int, shape: tuple[int, ...]) -> bool:
+    """Say whether to take `count` fields in groups, which need a cache line for each bixel."""
+    return count >= _FEWEST_FOR_LANES and 64 * shape[-2] * shape[-1] <= _LARGEST_GROUP
+
+
 def stack_times(request: StackRequest) -> Array | None:
     """Return the times of a stack under a sweep constraint, or None if it holds a bad entry."""
     stack, delta, workers = request.stack, request.delta, request.workers
@@ -57,6 +63,18 @@ def stack_times(request: StackRequest) -> Array | None:
     return times
 
 
+def field_time(field: Array, delta: Array, constraint: int) -> Any:
+    """Return the time of one C-ordered field by the fastest kernel that applies, or INVALID."""
+    exact = delta.size == 1 and not delta.item()
+    if exact and constraint == NONE:
+        return free_time(field)
+    if exact and constraint == ICC and "f" not in (field.dtype.kind, delta.dtype.kind):
+        time = scanned_time(field)
+        if time >= 0:
+            return time
+    return path_time(field, delta, constraint)
+
+
 def _time_type(stack: Array, delta: Array) -> type:
     return np.float64 if "f" in (stack.dtype.kind, delta.dtype.kind) else np.int64
 
@@ -77,7 +95,7 @@ def _chunk_times(chunk: Array, delta: Array, constraint: int) -> Array | None:
         done = _in_lanes(fields, delta, constraint, times)
         while done < len(fields):
             own = delta[done % len(delta)].astype(times.dtype, order="C")
-            times[done] = path_time(fields[done], own, constraint)
+            times[done] = field_time(fields[done], own, constraint)
             if times[done] < 0:
                 break
             done += 1
@@ -91,8 +109,9 @@ def _in_lanes(fields: Array, delta: Array, constraint: int, times: Array) -> int
         top = MAX_ENTRY
         if lane.itemsize < 8:
             top = min(np.iinfo(lane).max // n, np.iinfo(lane).max - widest_delta)
-        fits = LANES * fields[0].size * lane.itemsize <= _LARGEST_GROUP
-        if fits and top > 0 and len(fields) - done >= _FEWEST_FOR_LANES:
+        if top > 0 and lanes_pay(len(fields) - done, fields.shape):
             own = (delta[done:] if len(delta) > 1 else delta).astype(lane, order="C")
-            done += lockstep_times(fields[done:], own, constraint, top, times[done:])
+            narrow = fields.itemsize < lane.itemsize and fields.dtype.kind != "b"
+            kept = np.empty(0, fields.dtype if narrow else lane)
+            done += lockstep_times(fields[done:], own, kept, constraint, top, times[done:])
     return done

@@ -1,17 +1,19 @@
 """The delivery time as a term in an optimiser's objective."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from leafseq_kernels.timing.critical_path import subgradients
+from leafseq_kernels.timing.critical_path import lockstep_subgradients, subgradients
 
-from ..support.arrays import check_shape, numeric
+from ..support.arrays import check_entries, check_shape, numeric
 from ..support.constraints import SWEEP, ConvexConstraint, check_convex
+from ..support.errors import InputError
 from ..support.memory import check_memory
 from .delivery_time import delivery_time
-from .stacks import chunks
+from .stacks import chunks, lanes_pay
 
 _CHUNK = 2**19
 
@@ -45,10 +47,18 @@ def subgradient(
     fluence = numeric(fluence, "fluence")
     check_shape(fluence.shape)
     check_memory(8 * fluence.size, "the gradient", "pass the stack in parts")
-    time = delivery_time(fluence, constraint=constraint)
     stack = fluence[(np.newaxis,) * max(0, 3 - fluence.ndim)]
     gradient, shape = np.zeros(stack.shape), (-1, *stack.shape[-2:])
+    together = constraint == "icc" and lanes_pay(math.prod(stack.shape[:-2]), stack.shape)
+    time = np.empty(stack.shape[:-2]) if together else delivery_time(fluence, constraint=constraint)
     for place in chunks(stack.shape, _CHUNK):
-        fields = stack[place].astype(np.float64, order="C").reshape(shape)
-        subgradients(fields, SWEEP[constraint], gradient[place].reshape(shape))
+        fields = np.require(stack[place], np.float64, "CA").reshape(shape)
+        fields.flags.writeable = False  # On a view. Writable stacks then share the compiled code.
+        if not together:
+            subgradients(fields, SWEEP[constraint], gradient[place].reshape(shape))
+        elif not lockstep_subgradients(fields, gradient[place].reshape(shape), time[place].ravel()):
+            check_entries(fluence, "fluence")
+            raise InputError("fluence changed while it was being read")
+    if together and fluence.dtype.kind != "f":
+        time = time.astype(np.int64)
     return time, gradient.reshape(fluence.shape)

@@ -1,0 +1,106 @@
+"""Vector operations that move values between lanes. Each is written twice, as in lanes.py."""
+
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.core import types
+
+from .jit import Array
+from .lanes import watch
+from .vector_type import (
+    Emitter,
+    Vector,
+    VectorType,
+    compiled_as,
+    emit_address,
+    emit_conversion,
+    emit_larger,
+    emit_shuffle,
+    emit_watch,
+)
+
+
+class Rows(NamedTuple):
+    """Rows of a C-ordered array that lie `stride` apart from flat index `at`.
+
+    Any row past number `last` stands for that one.
+    """
+
+    at: int
+    stride: int
+    last: int
+
+
+def _transpose(_: Any, source: Any, rows: Any, target: Any, columns: Any, seen: Any) -> Emitter:
+    count, half, quarter = seen.count, seen.count // 2, seen.count // 4
+    like = VectorType(target.dtype, count)
+    # Shuffles within each half of a register are the cheap ones. So the loads put two rows side by
+    # side, and perfect shuffles transpose the two squares at once.
+    low = [k + lane + side for k in (0, half) for lane in range(quarter) for side in (0, count)]
+    zips = low, [lane + quarter for lane in low]
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        def address(kind: Any, array: Any, where: Any, row: int, width: int) -> Any:
+            at, stride, last = (builder.extract_value(where, k) for k in range(3))
+            own = builder.select(builder.icmp_signed("<", last, at.type(row)), last, at.type(row))
+            index = builder.add(at, builder.mul(own, stride))
+            return emit_address(context, builder, kind, array, index, width)
+
+        places = [address(source, args[0], args[1], row, half) for row in range(count)]
+        raw = [builder.load(place, align=1) for place in places]
+        joined = [
+            emit_shuffle(builder, x, y, list(range(count)))
+            for x, y in zip(raw[:half], raw[half:], strict=True)
+        ]
+        block = [emit_conversion(context, builder, row, source.dtype, like) for row in joined]
+        for _round in range(half.bit_length() - 1):
+            pairs = zip(block[:quarter], block[quarter:], strict=True)
+            block = [emit_shuffle(builder, x, y, order) for x, y in pairs for order in zips]
+        for k, column in enumerate(block):
+            builder.store(column, address(target, args[2], args[3], k, count), align=1)
+        return reduce(partial(emit_watch, builder, seen), joined, args[4])
+
+    return seen(source, rows, target, columns, seen), emit
+
+
+@compiled_as(_transpose)
+def transpose(source: Array, rows: Rows, target: Array, columns: Rows, seen: Vector) -> Vector:
+    """Copy a block to one vector a column, and return `seen` after watching its entries.
+
+    The block has a row for each lane of `seen`, and half as many columns.
+    """
+    starts = rows.at + rows.stride * np.minimum(np.arange(len(seen)), rows.last)
+    for k in range(len(seen) // 2):
+        at, column = columns.at + columns.stride * min(k, columns.last), source.ravel()[starts + k]
+        target.reshape(-1)[at : at + len(seen)] = column.astype(target.dtype)
+        seen = watch(seen, column.astype(seen.dtype))
+    return seen
+
+
+def _running_max(_: Any, vector: Any, before: Any, step: Any) -> Emitter:
+    lanes = list(range(vector.count))[:: step.literal_value]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def take(value: Any, ranks: list[int]) -> Any:
+            return emit_shuffle(builder, value, value, [lanes[ranks[rank]] for rank in lanes])
+
+        value, ranks = args[0], range(vector.count)
+        for run in (2**k for k in range(vector.count.bit_length() - 1)):
+            ends = [rank // run * run - 1 if rank & run else rank for rank in ranks]
+            value = emit_larger(builder, vector, value, take(value, ends))
+        both = value, take(value, [ranks[-1]] * vector.count)
+        results = [emit_larger(builder, vector, each, args[1]) for each in both]
+        return context.make_tuple(builder, signature.return_type, results)
+
+    return types.UniTuple(vector, 2)(vector, vector, step), emit
+
+
+@compiled_as(_running_max)
+def running_max(vector: Vector, before: Vector, step: int) -> tuple[Vector, Vector]:
+    """Continue a running maximum through the lanes; `step` is a constant, 1 or -1 for backwards.
+
+    `before` has the maximum so far in every lane, and so has the second result.
+    """
+    running = np.maximum(np.maximum.accumulate(vector[::step])[::step], before)
+    return running, np.full_like(vector, running.max())
