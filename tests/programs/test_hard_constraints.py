@@ -206,8 +206,9 @@ def test_an_interrupt_as_the_solver_starts_does_not_stall_later_calls(monkeypatc
         raise KeyboardInterrupt
 
     monkeypatch.setattr(highs, "_idle", [])
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+    with monkeypatch.context() as patch:
         patch.setattr(highs._Worker, "receive", interrupted)
-        delivery_time(FIVE_WAY, constraint="tgc")
+        with pytest.raises(KeyboardInterrupt):
+            delivery_time(FIVE_WAY, constraint="tgc")
     assert delivery_time(FIVE_WAY, constraint="tgc") == 6
     highs._stop_idle()

@@ -4,7 +4,7 @@ from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import types
+from numba.core.types.containers import UniTuple
 
 from .jit import Array
 from .lanes import watch
@@ -93,7 +93,7 @@ def _running_max(_: Any, vector: Any, before: Any, step: Any) -> Emitter:
         results = [emit_larger(builder, vector, each, args[1]) for each in both]
         return context.make_tuple(builder, signature.return_type, results)
 
-    return types.UniTuple(vector, 2)(vector, vector, step), emit
+    return UniTuple(vector, 2)(vector, vector, step), emit
 
 
 @compiled_as(_running_max)

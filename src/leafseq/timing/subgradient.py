@@ -52,7 +52,7 @@ def subgradient(
     together = constraint == "icc" and lanes_pay(math.prod(stack.shape[:-2]), stack.shape)
     time = np.empty(stack.shape[:-2]) if together else delivery_time(fluence, constraint=constraint)
     for place in chunks(stack.shape, _CHUNK):
-        fields = np.require(stack[place], np.float64, "CA").reshape(shape)
+        fields = np.require(stack[place], np.float64, ["C", "A"]).reshape(shape)
         fields.flags.writeable = False  # On a view. Writable stacks then share the compiled code.
         if not together:
             subgradients(fields, SWEEP[constraint], gradient[place].reshape(shape))
