@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import Array, Ints, Positions, Segments, helper, kernel
-from ..timing.complexity import slowest_row
+from ..support.jit import Array, Ints, Positions, Segments, helper, inline, lean_kernel
+from ..support.lanes import load, store, zeros
 from .greedy_rows import Stops, largest_weight
 from .phases import DEAD, LEFT, OPEN, RIGHT, Phases, Step, allocate, fix, propagate, reset
 from .span_score import CLOSED, Blur, end_score, jitter
@@ -28,16 +28,23 @@ class Dive(NamedTuple):
     right: Positions
 
 
+@inline
+def _row_time(rest: Ints, i: int) -> int:
+    time = before = 0
+    for j in range(rest.shape[1]):
+        time, before = time + max(rest[i, j] - before, 0), rest[i, j]
+    return time
+
+
 @helper
 def _copy_rows(source: Array, target: Array, marked: Array, everything: bool) -> None:
     """Copy the marked rows of bounds, or all of them, and clear the marks."""
+    size, like = source.size // len(marked), zeros(source, 8)  # A row is a whole number of vectors.
     for i in range(len(marked)):
         if marked[i] or everything:
             marked[i] = False
-            for way in range(2):
-                for phase in range(3):
-                    for j in range(source.shape[3]):
-                        target[i, way, phase, j] = source[i, way, phase, j]
+            for at in range(i * size, (i + 1) * size, len(like)):
+                store(target, at, load(source, at, like))
 
 
 @helper
@@ -75,7 +82,7 @@ def _best_span(
     return best, choice[0], choice[1]
 
 
-@helper
+@inline
 def _dive(step: Step, state: Phases, dive: Dive, blur: Blur) -> bool:
     """Fix every row, the most blamed first, undoing only the latest choice on a failure."""
     m, n = step.rest.shape
@@ -132,27 +139,43 @@ def _heaviest(step: Step, state: Phases, low: int, left: Positions, right: Posit
     return low
 
 
-@kernel
 def greedy_constrained(
     rest: Ints, time: int, constraint: int, stops: Stops, blur: Blur
 ) -> tuple[Segments, int]:
     """As `greedy_rows`, under a constraint. The sweep must deliver `rest` in `time`."""
     m, n = rest.shape
-    max_weight, max_count, max_steps, max_work = stops
-    max_steps = min(max_count, max_steps, 1 + max_work // (m * n))
+    max_steps = min(stops.max_count, stops.max_steps, 1 + stops.max_work // (m * n))
     weights = np.empty(max_steps, np.int64)
     left, right = np.empty((max_steps, m), np.int32), np.empty((max_steps, m), np.int32)
-    slack, blame = np.empty(m, np.int64), np.zeros(m)
-    state = allocate(m, n, 2 * max_work)
-    root, saved = np.empty_like(state.bounds), np.empty_like(state.bounds)
+    state = allocate(m, n, 2 * stops.max_work)
+    root, saved = np.empty((2, *state.bounds.shape))
+    scratch = root, saved, np.empty(m, np.int64), np.zeros(m)
+    count = _peel(rest, time, constraint, stops, blur, state, scratch, (weights, left, right))
+    return (weights[:count], left[:count], right[:count]), int(state.work[0])
+
+
+@lean_kernel
+def _peel(
+    rest: Ints,
+    time: int,
+    constraint: int,
+    stops: Stops,
+    blur: Blur,
+    state: Phases,
+    scratch: tuple[Array, ...],
+    segments: Segments,
+) -> int:
+    """Fill in segments until one of the stops is met; return how many there are."""
+    m, (weights, left, right) = len(rest), segments
+    (max_weight, max_count, _, max_work), (root, saved, slack, blame) = stops, scratch
     count = 0
     while (
         0 < time <= max_weight * (max_count - count)
-        and count < max_steps
+        and count < len(weights)
         and state.work[0] < max_work
     ):
         for i in range(m):
-            slack[i] = time - slowest_row(rest, i * n, 1, n)
+            slack[i] = time - _row_time(rest, i)
             blame[i] = blame[i] / 2 - slack[i] / time
         weight = largest_weight(rest, slack, min(max_weight, time))
         found, failed = False, weight + 1
@@ -185,4 +208,4 @@ def greedy_constrained(
                 rest[i, j] -= weight
         weights[count] = weight
         count, time = count + 1, time - weight
-    return (weights[:count], left[:count], right[:count]), int(state.work[0])
+    return count

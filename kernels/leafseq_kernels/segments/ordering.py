@@ -8,14 +8,14 @@ Cost: O(k²m) for k segments, up to a limit: those past it keep their order.
 
 import numpy as np
 
-from ..support.jit import Ints, Positions, Segments, helper, kernel
+from ..support.jit import Ints, Positions, Segments, inline, lean_kernel
 
 _MAX_WORK = 50_000_000
 _MAX_COUNT = 1000
 _ROUNDS = 10
 
 
-@helper
+@inline
 def _travel(left: Positions, right: Positions, s: int, t: int) -> int:
     """Leaf travel between two segments, if closed pairs can be anywhere."""
     travel = 0
@@ -26,20 +26,18 @@ def _travel(left: Positions, right: Positions, s: int, t: int) -> int:
     return travel
 
 
-@helper
+@inline
 def _reverse(order: Ints, first: int, last: int) -> None:
     while first < last:
         order[first], order[last] = order[last], order[first]
         first, last = first + 1, last - 1
 
 
-@kernel
-def _short_path(left: Positions, right: Positions, count: int) -> Ints:
-    """Return an order of the first `count` segments between two dummies, both numbered `count`."""
-    travel = np.zeros((count + 1, count + 1), np.int64)
-    order = np.full(count + 2, count)
+@lean_kernel
+def _shorten_path(left: Positions, right: Positions, travel: Ints, order: Ints) -> None:
+    """Improve an order of the first segments that has a dummy, with no travel, at both ends."""
+    count = len(order) - 2
     for s in range(count):
-        order[s + 1] = s
         for t in range(s):
             travel[s, t] = travel[t, s] = _travel(left, right, s, t)
     for s in range(2, count):
@@ -57,10 +55,9 @@ def _short_path(left: Positions, right: Positions, count: int) -> Ints:
                     improved = True
         if not improved:
             break
-    return order
 
 
-@helper
+@lean_kernel
 def _park(left: Positions, right: Positions, icc: bool) -> None:
     count, m = left.shape
     for s in range(count - 2, -1, -1):  # Each closed pair first goes to where it opens next.
@@ -90,19 +87,13 @@ def _park(left: Positions, right: Positions, icc: bool) -> None:
             first = stop
 
 
-@kernel
 def arrange(segments: Segments, icc: bool) -> None:
     """Put the segments in a good order, and park closed pairs, legally under ICC if asked."""
     weights, left, right = segments
-    m = left.shape[1]
-    count = min(len(weights), _MAX_COUNT, int((_MAX_WORK / m) ** 0.5))
-    order = _short_path(left, right, count)
-    for s in range(count):
-        source = order[s + 1]
-        while source < s:  # It has been moved already: follow it.
-            source = order[source + 1]
-        weights[s], weights[source] = weights[source], weights[s]
-        for i in range(m):
-            left[s, i], left[source, i] = left[source, i], left[s, i]
-            right[s, i], right[source, i] = right[source, i], right[s, i]
+    count = min(len(weights), _MAX_COUNT, int((_MAX_WORK / left.shape[1]) ** 0.5))
+    order = np.arange(-1, count + 1)
+    order[0] = count
+    _shorten_path(left, right, np.zeros((count + 1, count + 1), np.int64), order)
+    for part in segments:
+        part[:count] = part.take(order[1:-1], 0)
     _park(left, right, icc)

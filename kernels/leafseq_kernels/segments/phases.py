@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.constraints import ICC, TGC
-from ..support.jit import Array, Ints, helper, kernel
+from ..support.jit import Array, Ints, helper, inline
 from ..support.lanes import larger, load, smaller, store, zeros
 
 LEFT, OPEN, RIGHT = range(3)
@@ -46,14 +46,11 @@ class Phases(NamedTuple):
     work: Ints  # The bixels visited, and how many may be.
 
 
-@kernel
 def allocate(m: int, n: int, max_work: int) -> Phases:
     n = (n + _WIDTH - 1) // _WIDTH * _WIDTH
     bounds, arcs, floor = np.zeros((m, 2, 3, n)), np.zeros((m, 2, 4, n)), np.zeros((3, n))
     stale, touched = np.zeros((m, 2), np.bool_), np.zeros(m, np.bool_)
-    work = np.zeros(2, np.int64)
-    work[1] = max_work
-    return Phases(bounds, arcs, floor, stale, touched, work)
+    return Phases(bounds, arcs, floor, stale, touched, np.array([0, max_work], np.int64))
 
 
 @helper
@@ -104,7 +101,7 @@ def fix(state: Phases, i: int, start: int, stop: int, n: int) -> None:
     state.work[0] += n + len(state.stale) // 4
 
 
-@helper
+@inline
 def _gather(i: int, way: int, constraint: int, bounds: Array, arcs: Array, floor: Array) -> None:
     """Set `floor[phase, j]` to row i's bounds, raised by what its neighbours imply."""
     m, n = len(bounds), bounds.shape[3]
@@ -135,7 +132,7 @@ def _gather(i: int, way: int, constraint: int, bounds: Array, arcs: Array, floor
         store(floor, 2 * n + j, right)
 
 
-@helper
+@inline
 def _scan(step: Step, i: int, way: int, bounds: Array, floor: Array) -> tuple[bool, bool, bool]:
     """Carry the bounds along row i; say whether any rose, any phase died, and the row survives."""
     rest, weight, time, _ = step

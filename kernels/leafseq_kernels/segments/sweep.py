@@ -4,57 +4,35 @@ Idea: a segment lasts from one moment at which a lit bixel opens or closes to th
 the right leaf has passed the bixels that have opened, and the left leaf those that have closed.
 Invariant: positions are read off the timing at one instant, so they obey the timing's constraint,
 closed pairs included.
-Cost: O(mn log m + km) for k segments. Small times are ranked by a table in place of the heap.
+Cost: O(mn log mn + km) for k segments. Small times are ranked by a table, without sorting.
 """
 
 import numpy as np
 
-from ..support.heap import pop, push
-from ..support.jit import Ints, Segments, kernel
+from ..support.jit import Array, Ints, Segments, lean_kernel
 
 
-@kernel
+@lean_kernel
+def _mark(opens: Ints, closes: Ints, used: Array) -> None:
+    for i in range(opens.shape[0]):
+        for j in range(opens.shape[1]):
+            lit = opens[i, j] < closes[i, j]
+            used[opens[i, j]] |= lit
+            used[closes[i, j]] |= lit
+
+
 def breakpoints(opens: Ints, closes: Ints) -> Ints:
     """Return the distinct times at which a lit bixel opens or closes, ascending."""
-    m, n = opens.shape
-    time = 0
-    for i in range(m):
-        time = max(time, closes[i, n - 1])
-    if time < 8 * m * n:
-        used = np.zeros(time + 1, np.bool_)
-        for i in range(m):
-            for j in range(n):
-                lit = opens[i, j] < closes[i, j]
-                used[opens[i, j]] |= lit
-                used[closes[i, j]] |= lit
-        times = np.empty(time + 1, np.int64)
-        count = 0
-        for moment in range(time + 1):
-            times[count] = moment
-            count += int(used[moment])
-        return times[:count]
-    # Each row's two sequences of times ascend, so a heap merges them.
-    times, heap = np.empty(2 * m * n, np.int64), np.empty((2 * m, 2), np.int64)
-    size = count = 0
-    for line in range(2 * m):
-        size = push(heap, size, -1, line * (n + 1))
-    while size:
-        moment, (line, j) = heap[0, 0], divmod(heap[0, 1], n + 1)
-        size = pop(heap, size)
-        if moment > (times[count - 1] if count else -1):
-            times[count] = moment
-            count += 1
-        i = line >> 1
-        while j < n and opens[i, j] == closes[i, j]:
-            j += 1
-        if j < n:
-            size = push(
-                heap, size, closes[i, j] if line & 1 else opens[i, j], line * (n + 1) + j + 1
-            )
-    return times[:count]
+    time = closes[:, -1].max()
+    if time < 8 * opens.size:
+        _mark(opens, closes, used := np.zeros(time + 1, np.bool_))
+        return used.nonzero()[0]
+    lit = opens < closes
+    times = np.sort(np.concatenate([opens[lit], closes[lit]]))
+    return times[np.diff(times, prepend=-1) > 0]
 
 
-@kernel
+@lean_kernel
 def sweep(opens: Ints, closes: Ints, times: Ints, segments: Segments) -> None:
     """Fill in a segment for each two successive breakpoints."""
     (m, n), (weights, left, right) = opens.shape, segments

@@ -20,10 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and keep the machine code on disk if that is safe."""
-    compiled = _compile(function, nogil=True)
-    if not cache_safely(compiled, function):
-        compiled = _compile(function, nogil=True)
-    return cast(Function, compiled)
+    return cast(Function, _cached(function, nogil=True))
+
+
+def lean_kernel(function: Function) -> Function:
+    """As `kernel`, for one that neither makes nor returns an array. It compiles much sooner."""
+    return cast(Function, _cached(function, nogil=True, _nrt=False))
 
 
 def helper(function: Function) -> Function:
@@ -39,6 +41,11 @@ def specialised(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Paste a small helper into its callers, sparing them a call and its reference counts."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def _cached(function: Callable[..., Any], **options: bool) -> Any:
+    compiled = _compile(function, **options)
+    return compiled if cache_safely(compiled, function) else _compile(function, **options)
 
 
 def _compile(function: Callable[..., Any], **options: bool) -> Any:

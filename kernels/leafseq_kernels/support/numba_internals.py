@@ -22,6 +22,10 @@ def cache_safely(compiled: Any, function: Callable[..., Any]) -> bool:
     return has_source(function.__module__)
 
 
+def is_cached(compiled: Any) -> bool:
+    return hasattr(compiled, "stats") and compiled.stats.cache_path is not None
+
+
 def share_constants(compiled: Any) -> Any:
     """Stop Numba from compiling a callee afresh for each constant that is passed to it."""
     if resolve := getattr(compiled, "get_call_template", None):

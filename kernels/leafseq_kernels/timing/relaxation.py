@@ -12,7 +12,7 @@ Values are vectors of the type of `zero`, with one field in each lane.
 from typing import NamedTuple
 
 from ..support.constraints import ICC, ICC_TGC, NONE, TGC
-from ..support.jit import Array, helper, inline, specialised
+from ..support.jit import Array, helper, specialised
 from ..support.lanes import larger, load, select, smaller, store
 from ..support.vector_type import Vector
 
@@ -31,7 +31,7 @@ class Front(NamedTuple):
     closes: Array
 
 
-@inline
+@specialised
 def _carry(start: Vector, entry: Vector, beside: Vector, constraint: int, zero: Vector) -> Vector:
     """Return the earliest opening that a neighbour allows, if it opens at `start`."""
     if constraint == TGC:  # Without ICC, nothing ties a dark bixel to its neighbours.
