@@ -11,11 +11,12 @@ from ..support.notices import FileNotice, plain
 from ..support.spelling import as_flags
 from .arguments import parser
 from .check import run_check
+from .compiling import expecting_compilation, run_compile
 from .fit import run_fit
 from .segment import run_segment
 from .time import run_time
 
-_COMMANDS = {"segment": run_segment, "time": run_time, "fit": run_fit}
+_COMMANDS = {"segment": run_segment, "time": run_time, "fit": run_fit, "compile": run_compile}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("always", FileNotice)
             args = parser().parse_args(argv)
-            with as_flags(vars(args)):
+            with as_flags(vars(args)), expecting_compilation():
                 output, status = (
                     run_check(args)
                     if args.command == "check"

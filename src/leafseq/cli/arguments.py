@@ -8,6 +8,7 @@ from .._version import __version__
 from ..files.options import DELIMITERS
 from ..machine.collimator import PRESETS
 from ..segments.sequencing import Method
+from ..support.arrays import NATIVE
 from ..support.constraints import CONSTRAINTS, CONVEX
 from ..support.errors import InputError
 
@@ -22,6 +23,7 @@ _EXAMPLES = """examples:
   leafseq check new.dcm --machine room.toml
 
 Research software, not a medical device."""
+_DTYPES = sorted(dtype.name for dtype in NATIVE)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,6 +44,16 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("plan", type=Path, metavar="PLAN", help="an RT Plan, or leafseq JSON")
     check.add_argument("--json", action="store_true", help="print JSON")
     _add_machine(check, required=True)
+    ahead = commands.add_parser(
+        "compile", help="fill the kernel cache, for containers and clusters"
+    )
+    ahead.add_argument(
+        "--dtype",
+        action="append",
+        choices=_DTYPES,
+        metavar="TYPE",
+        help="of the fields, such as uint8; may be repeated (default: int64 and float64)",
+    )
     _add_levels(segment)
     _add_levels(time)
     _add_fitting(fit)

@@ -1,0 +1,77 @@
+"""Call every operation on small input, so that its kernels are compiled and cached."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from leafseq_kernels.support.jit import Array
+from leafseq_kernels.support.numba_internals import is_cached
+from leafseq_kernels.timing.complexity import free_time
+
+from ..change.approximate import approximate
+from ..change.tradeoff import tradeoff
+from ..convex.best_segment import best_segment
+from ..convex.projection import project, prox
+from ..fitting.fit import fit
+from ..fitting.fit_dose import fit_dose
+from ..machine.bixels import BixelGrid
+from ..machine.machine import Machine
+from ..machine.sliding_window import sliding_window
+from ..segments.segment import segment
+from ..support.constraints import CONVEX
+from ..support.errors import LeafseqError
+from ..timing.complexity import complexity
+from ..timing.delivery_time import delivery_time
+from ..timing.min_max import min_max_sequence
+from ..timing.subgradient import subgradient
+
+
+def check_cache() -> None:
+    if not is_cached(free_time):
+        raise LeafseqError("the kernels cannot be cached; set NUMBA_CACHE_DIR to a writable folder")
+
+
+def warm_up(dtypes: Iterable[str]) -> None:
+    stack = np.random.default_rng(0).integers(0, 20, (4, 6, 9))
+    for dtype in dtypes:
+        _read_in_place(stack.astype(dtype))
+    _read_as_copies(stack[0])
+
+
+def _read_in_place(stack: Array) -> None:
+    """These kernels are compiled for each dtype."""
+    complexity(stack[0])
+    segment(stack[0], method="sweep")
+    for fluence in (stack, stack[:1], stack[0], stack[0, :, :4].copy()):
+        for constraint in CONVEX:
+            subgradient(fluence, constraint=constraint)
+            for delta in (0, 1):
+                delivery_time(fluence, constraint=constraint, delta=delta)
+
+
+def _read_as_copies(field: Array) -> None:
+    min_max_sequence(field[0], 1)
+    approximate(field, delta=1, method="dp")
+    y, x = np.indices(field.shape).reshape(2, -1)
+    grid = BixelGrid(5 * x + 2.5, 5 * y + 2.5, bixel_mm=5)
+    dose = sparse.eye_array(field.size, format="csr")
+    for constraint in CONVEX:
+        segment(field, constraint=constraint, delta=1)
+        approximate(field, constraint=constraint, delta=1)
+        tradeoff(field, constraint=constraint, delta=1)
+        project(field, 5, constraint=constraint)
+        prox(field, 5, constraint=constraint)
+        best_segment(field - 9, constraint=constraint)
+        fit(field, max_segments=3, constraint=constraint, effort=0.1)
+        fit_dose(
+            dose,
+            grid,
+            lower=field.ravel(),
+            upper=field.ravel(),
+            max_segments=3,
+            constraint=constraint,
+            effort=0.01,
+        )
+    segment(field[:3, :5], method="search")
+    sliding_window(grid.fields(field.ravel())[0], Machine.preset("millennium120"))

@@ -1,0 +1,47 @@
+"""The notice on first use, and ``leafseq compile``."""
+
+import subprocess
+import sys
+
+import numba
+import pytest
+
+from cases import ROOT
+from leafseq.cli import main, warm_up
+from leafseq.cli.compiling import expecting_compilation
+
+pytestmark = pytest.mark.compiled
+
+NOTHING_COMPILES = """
+import sys
+from numba.core import event
+from leafseq.cli import main
+
+with event.install_recorder("numba:compile") as recorder:
+    main(["segment", sys.argv[1], "--levels", "20", "--constraint", "icc", "--delta", "1"])
+    main(["time", sys.argv[1]])
+    main(["fit", sys.argv[1], "--max-segments", "9", "--effort", "0.1"])
+assert not recorder.buffer, recorder.buffer[0][1].data
+"""
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_only_a_terminal_is_told_and_only_once(terminal, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with expecting_compilation():
+        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+    assert capsys.readouterr().err.count("compiling") == terminal
+
+
+def test_after_compile_a_new_process_compiles_nothing(capsys):
+    assert main(["compile", "--dtype", "float64"]) == 0
+    assert "in the cache" in capsys.readouterr().out
+    example = ROOT / "examples/tg119_9beam_5mm.npz"
+    done = subprocess.run([sys.executable, "-c", NOTHING_COMPILES, example], capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_compile_fails_where_nothing_can_be_kept(capsys, monkeypatch):
+    monkeypatch.setattr(warm_up, "free_time", numba.njit(lambda: 1))
+    assert main(["compile"]) == 2
+    assert "NUMBA_CACHE_DIR" in capsys.readouterr().err
