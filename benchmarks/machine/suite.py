@@ -11,7 +11,10 @@ from ..inputs import KINDS
 def placed(fluence):
     m, n = fluence.shape
     return leafseq.Field(
-        "a", fluence, leafseq.Geometry(2.5 * np.arange(n + 1), 5 * (np.arange(m + 1) - m // 2))
+        "a",
+        fluence,
+        leafseq.Geometry(2.5 * np.arange(n + 1), 5 * (np.arange(m + 1) - m // 2)),
+        gantry_angle=0,
     )
 
 
@@ -34,3 +37,13 @@ class Grid:
 
     def time_both_ways(self, beams):
         self.grid.flat(self.grid.stack(self.flat))
+
+
+class FieldsFromBixels:
+    param_names, params = ("beams",), grid([9, 360])
+
+    def setup(self, beams):
+        self.beam, self.y, self.x = np.indices((beams, 20, 20)).reshape(3, -1)
+
+    def time_call(self, beams):
+        leafseq.fields_from_bixels(self.x, self.x, self.y, beam=self.beam, bixel_mm=1)

@@ -8,7 +8,7 @@ from ..inputs import KINDS, SWEEP, field
 
 class DeliveryTime(OnField):
     param_names = ("kind", "size", "constraint", "delta")
-    params = grid(KINDS, [15, 40, 400, 4000], SWEEP, [0, 2])
+    params = grid(KINDS, [15, 41, 400, 4000], SWEEP, [0, 2])
 
     def call(self, fluence, constraint, delta):
         leafseq.delivery_time(fluence, constraint=constraint, delta=delta)
@@ -16,10 +16,10 @@ class DeliveryTime(OnField):
 
 class Stack:
     param_names = ("dtype", "constraint", "delta")
-    params = grid(["int32", "uint8", "float64"], SWEEP, [0, 2])
+    params = grid(["int32", "uint8", "float32", "float64"], SWEEP, [0, 2])
 
     def setup(self, dtype, constraint, delta):
-        self.stack = field("uniform", (2000, 40, 40)).astype(dtype)
+        self.stack = field("uniform", (2000, 40, 39)).astype(dtype)
         self.time_call(dtype, constraint, delta)
 
     def time_call(self, dtype, constraint, delta):
@@ -27,6 +27,29 @@ class Stack:
 
     def peakmem_call(self, dtype, constraint, delta):
         self.time_call(dtype, constraint, delta)
+
+
+class Subgradient(Stack):
+    param_names, params = ("dtype", "constraint", "count"), grid(["float64"], SWEEP[:2], [1, 2000])
+
+    def time_call(self, dtype, constraint, count):
+        leafseq.subgradient(self.stack[:count], constraint=constraint)
+
+
+class Complexity(OnField):
+    param_names, params = ("kind", "size"), grid(KINDS[:1], [41, 4000])
+
+    def call(self, fluence):
+        leafseq.complexity(fluence)
+
+
+class MinMaxSequence(OnField):
+    """The whole field as one row: the work is linear in its length, whatever the tolerance."""
+
+    param_names, params = ("kind", "size", "delta"), grid(KINDS, [40, 400, 1265], [1, 8])
+
+    def call(self, fluence, delta):
+        leafseq.min_max_sequence(fluence.ravel(), delta)
 
 
 class Compile:

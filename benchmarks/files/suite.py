@@ -1,0 +1,44 @@
+"""asv: time and peak memory of reading, writing and checking plans."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import leafseq
+
+from ..harness import grid
+from ..inputs import EXAMPLES, field
+from ..machine.suite import placed
+
+MACHINE = "agility"
+
+
+class Files:
+    param_names = ("operation",)
+    params = grid(["write_json", "write_dicom", "json", "dcm", "csv", "npy", "check", "dose case"])
+
+    def setup(self, operation):
+        self.folder = tempfile.TemporaryDirectory()
+        path, machine = Path(self.folder.name, "plan").with_suffix, leafseq.Machine.preset(MACHINE)
+        plan = [placed(field("smooth", (40, 40))).sequenced(constraint="icc")]
+        writers = {
+            "write_json": lambda: leafseq.write_json(path(".json"), plan),
+            "write_dicom": lambda: leafseq.write_dicom(path(".dcm"), plan, collimator=MACHINE),
+        }
+        for write in writers.values():
+            write()
+        np.savetxt(path(".csv"), field("uniform", (400, 400)), "%d", ",")
+        np.save(path(".npy"), field("uniform", (1000, 1000)))
+        others = {
+            "check": lambda: leafseq.check(path(".dcm"), machine),
+            "dose case": lambda: leafseq.read_dose_case(EXAMPLES / "cshape_9beam_5mm.npz"),
+        }
+        self.call = (writers | others).get(operation, lambda: leafseq.read(path(f".{operation}")))
+        self.call()
+
+    def time_call(self, operation):
+        self.call()
+
+    def peakmem_call(self, operation):
+        self.call()
