@@ -64,9 +64,16 @@ def plot_segmentation(
 
 def page(panel: Panel) -> "Figure":
     height = _TOP_ROW + 0.1 + 1.25 * -(-min(len(panel.segmentation), _MAX_SEGMENTS) // _ACROSS)
-    figure = new_figure(_WIDTH, height)
+    figure = new_figure(_WIDTH * _across(panel) / _ACROSS, height)
     _draw_field(figure, panel, height)
     return figure
+
+
+def _across(panel: Panel) -> int:
+    """The tiles in a row: a lone image with few segments gets a narrower page."""
+    alone = panel.fluence is None and panel.curve is None
+    alone &= len(panel.name) <= 20 and panel.segmentation.scale == 1  # Or the title needs the room.
+    return min(max(len(panel.segmentation), _ACROSS * 2 // 3), _ACROSS) if alone else _ACROSS
 
 
 def _draw_field(part: Any, panel: Panel, height: float) -> None:
@@ -109,6 +116,6 @@ def _draw_field(part: Any, panel: Panel, height: float) -> None:
     if len(result):
         axes, count = bottom.subplots(), min(len(result), _MAX_SEGMENTS)
         labels = [f"{k + 1}: weight {short(w)}" for k, w in enumerate(result.weights[:count])]
-        draw_tiles(axes, result, labels, _ACROSS)
+        draw_tiles(axes, result, labels, _across(panel))
         if count < len(result):
             axes.set_title(f"the first {count} of {len(result)} segments")
