@@ -50,6 +50,7 @@ def test_stacks(workers):
     assert best_segment(stack[:0], workers=workers)[1].shape == (0, 3, 4)
 
 
+@pytest.mark.filterwarnings("ignore:overflow encountered")  # NumPy says so with the JIT off.
 def test_errors():
     with pytest.raises(InputError, match=r"gain\[1, 0, 0\] is inf"):
         best_segment([[[1]], [[np.inf]]])
