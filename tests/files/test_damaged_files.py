@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 from cases import ECLIPSE, ROOT, matrad_workspace, seeds, uniform
-from leafseq import InputError, read
+from leafseq import InputError, read, read_dose_case
 from plans import beam, plan_bytes
 
 A = uniform((3, 4), 9)
@@ -79,3 +79,11 @@ def test_damage(tmp_path, name, seed):
             )
         assert name in message
         assert message.isprintable()
+
+
+def test_column_pointers_that_lead_outside_an_empty_matrix(tmp_path):
+    empty = {"data": np.zeros(0), "indices": np.zeros(0, int), "indptr": [0, 10**6, 0]}
+    rest = {"shape": [1, 2], "lower": [0], "upper": [1], "x": [0, 1], "y": [0, 0], "bixel_mm": 1}
+    np.savez(tmp_path / "case.npz", **empty, **rest)
+    with pytest.raises(InputError, match="indptr"):
+        read_dose_case(tmp_path / "case.npz")

@@ -22,6 +22,7 @@ from ..support.notices import notify
 from .arrays import Listing, load_npz
 from .atomic import PathLike
 from .naming import naming_errors
+from .sparse import check_sparse
 
 _NEEDED = ("data", "indices", "indptr", "shape", "lower", "upper", "x", "y", "bixel_mm")
 _OPTIONAL = ("weights", "beam", "gantry_angles", "structure", "structure_names")
@@ -87,7 +88,7 @@ def _case(arrays: dict[str, Array]) -> DoseCase:
     try:
         voxels, bixels = map(int, arrays["shape"].flat)
         dose = sparse.csc_array((wide, indices, indptr), shape=(voxels, bixels))
-        dose.check_format()
+        check_sparse(dose)
     except (ValueError, TypeError) as error:
         raise InputError(f"data, indices, indptr and shape are no CSC matrix: {error}") from None
     check_memory(100 * dose.shape[0], "its voxels", "load it yourself, and call fit_dose")

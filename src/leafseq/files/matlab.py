@@ -3,7 +3,6 @@
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
@@ -11,6 +10,7 @@ from typing import IO, Any
 from leafseq_kernels.support.jit import Array
 
 from ..support.errors import InputError
+from .sparse import check_sparse
 
 _NUMERIC = {"double", "single", "logical", "sparse"} | {
     f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)
@@ -41,13 +41,12 @@ def load(file: Any, names: list[str]) -> dict[str, Array]:
     if matlab.matfile_version(file)[0] == 1:
         shapes = {name: shape for name, (shape, _) in listing(file).items()}
         file = io.BytesIO(b"".join(_checked_parts(file, shapes, names)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # About the class of sparse matrices.
-        loaded: Any = matlab.loadmat(file, variable_names=names)
+    # Asked for its older class, SciPy would convert a sparse matrix before anyone has checked it.
+    loaded: Any = matlab.loadmat(file, variable_names=names, spmatrix=False)
     for name in names:
         if sparse.issparse(loaded[name]):
             matrix = loaded[name].tocsc()
-            matrix.check_format(full_check=True)
+            check_sparse(matrix)
             loaded[name] = matrix.toarray()
     return {name: loaded[name].astype(bool) if name in logical else loaded[name] for name in names}
 
