@@ -35,9 +35,10 @@ def _reverse(order: Ints, first: int, last: int) -> None:
 
 @lean_kernel
 def _shorten_path(left: Positions, right: Positions, travel: Ints, order: Ints) -> None:
-    """Improve an order of the first segments that has a dummy, with no travel, at both ends."""
-    count = len(order) - 2
+    """Fill in an order of the first segments, between two dummies that cost no travel."""
+    count = order[0] = order[-1] = len(order) - 2
     for s in range(count):
+        order[s + 1] = s
         for t in range(s):
             travel[s, t] = travel[t, s] = _travel(left, right, s, t)
     for s in range(2, count):
@@ -55,6 +56,18 @@ def _shorten_path(left: Positions, right: Positions, travel: Ints, order: Ints) 
                     improved = True
         if not improved:
             break
+
+
+@lean_kernel
+def _permute(weights: Ints, left: Positions, right: Positions, order: Ints) -> None:
+    for s in range(len(order) - 2):
+        source = order[s + 1]
+        while source < s:  # It has been moved already: follow it.
+            source = order[source + 1]
+        weights[s], weights[source] = weights[source], weights[s]
+        for i in range(left.shape[1]):
+            left[s, i], left[source, i] = left[source, i], left[s, i]
+            right[s, i], right[source, i] = right[source, i], right[s, i]
 
 
 @lean_kernel
@@ -91,9 +104,7 @@ def arrange(segments: Segments, icc: bool) -> None:
     """Put the segments in a good order, and park closed pairs, legally under ICC if asked."""
     weights, left, right = segments
     count = min(len(weights), _MAX_COUNT, int((_MAX_WORK / left.shape[1]) ** 0.5))
-    order = np.arange(-1, count + 1)
-    order[0] = count
+    order = np.empty(count + 2, np.int64)
     _shorten_path(left, right, np.zeros((count + 1, count + 1), np.int64), order)
-    for part in segments:
-        part[:count] = part.take(order[1:-1], 0)
+    _permute(weights, left, right, order)
     _park(left, right, icc)

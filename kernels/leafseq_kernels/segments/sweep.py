@@ -13,20 +13,29 @@ from ..support.jit import Array, Ints, Segments, lean_kernel
 
 
 @lean_kernel
-def _mark(opens: Ints, closes: Ints, used: Array) -> None:
-    for i in range(opens.shape[0]):
-        for j in range(opens.shape[1]):
+def _rank(opens: Ints, closes: Ints, used: Array, times: Ints) -> int:
+    """Fill in the breakpoints by the table `used`; return how many, or -1 if it is too short."""
+    (m, n), last, count = opens.shape, 0, 0
+    for i in range(m):
+        last = max(last, closes[i, n - 1])
+        if last >= len(used):
+            return -1
+        for j in range(n):
             lit = opens[i, j] < closes[i, j]
             used[opens[i, j]] |= lit
             used[closes[i, j]] |= lit
+    for moment in range(last + 1):
+        times[count] = moment
+        count += int(used[moment])
+    return count
 
 
 def breakpoints(opens: Ints, closes: Ints) -> Ints:
     """Return the distinct times at which a lit bixel opens or closes, ascending."""
-    time = closes[:, -1].max()
-    if time < 8 * opens.size:
-        _mark(opens, closes, used := np.zeros(time + 1, np.bool_))
-        return used.nonzero()[0]
+    times = np.empty(2 * opens.size + 1, np.int64)
+    count = _rank(opens, closes, np.zeros(8 * opens.size, np.bool_), times)
+    if count >= 0:
+        return times[:count]
     lit = opens < closes
     times = np.sort(np.concatenate([opens[lit], closes[lit]]))
     return times[np.diff(times, prepend=-1) > 0]
