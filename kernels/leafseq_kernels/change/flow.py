@@ -63,31 +63,22 @@ def descend(
     """
     (m, n), count = field.shape, 2 * field.size
     opens, closes = timing(field, np.zeros((1, 1), np.int64), constraint)
-    end = int(closes[:, -1].max())
-    kind, far = (np.int32, 2**30) if end + int(delta.max()) < 2**28 else (np.int64, 2**62)
-    nodes, spare, bixels = (
-        np.zeros((count, 4), kind),
-        np.zeros((count, 4), np.int32),
-        np.zeros((m * n, 4), kind),
-    )
+    end = max(closes[:, -1].tolist())
+    widest = delta.item() if delta.size == 1 else int(delta.max())
+    kind, far = (np.int32, 2**30) if end + widest < 2**28 else (np.int64, 2**62)
+    nodes, bixels = np.zeros((count, 4), kind), np.zeros((m * n, 4), kind)
+    spare = np.zeros((count, 4), np.int32)
     network = Network(nodes, spare, bixels, m, int(constraint == ICC), far)
     build(field, delta, constraint, opens, network)
-    order, seen, links = (np.empty(size + 1, np.int32) for size in (count, 6 * count, 6 * count))
-    search = Search(order, seen, links, np.empty((6 * count, 2), np.int64))
-    state = State(
-        np.zeros((m, 2), np.bool_),
-        np.full(count, UNLIMITED, np.int32),
-        np.array([end, 0, 0, 0, 0, 0]),
-    )
-    while state.counters[_END] > max_time:
-        _shorten(network, search, state, max_time, bends)
-        if not go_on():
-            break
-    if state.counters[_CLEARINGS]:
-        _move_late(network, search, state, np.array([opens, closes]).T.ravel())
-
-    opens, closes = nodes[:, TIME].reshape(n, m, 2).T.astype(np.int64, order="C")
-    if not (done := bool(state.counters[_END] <= max_time)):  # The lesser of two timings is legal.
+    order, filed = np.empty(count + 1, np.int32), np.empty((2, 6 * count + 1), np.int32)
+    search = Search(order, filed[0], filed[1], np.empty((6 * count, 2), np.int64))
+    state = State(np.zeros((m, 2), np.bool_), np.empty(count, np.int32), np.zeros(6, np.int64))
+    state.rank.fill(UNLIMITED)
+    state.counters[_END] = end
+    while not (done := _work(network, search, state, max_time, bends, opens, closes)) and go_on():
+        pass
+    if not done:  # The lesser of two timings is legal.
+        _finish(network, search, state, opens, closes)
         after, remaining = timing(field[:, ::-1].copy(), delta[:, ::-1].copy(), constraint)
         opens = np.minimum(opens, max_time - remaining[:, ::-1])
         closes = np.minimum(closes, max_time - after[:, ::-1])
@@ -144,7 +135,7 @@ def _send(network: Network, state: State, path: Array, row: int) -> int:
             node, direction = neighbour(node, _opposite(path[depth]), m, flip), int(path[depth]) + 1
 
 
-@kernel
+@inline
 def _shorten(network: Network, search: Search, state: State, max_time: int, bends: Ints) -> None:
     """Move the end towards `max_time` for one slice of work."""
     nodes, m, far = network.nodes, network.m, network.far
@@ -152,7 +143,9 @@ def _shorten(network: Network, search: Search, state: State, max_time: int, bend
     work = 0
     while counters[_END] > max_time and work < _NODES_PER_SLICE:
         # Clear when one more search would cost more than the mean, the clearing included.
-        clearing = counters[_LATEST] * counters[_SEARCHES] > counters[_SETTLED] + len(nodes)
+        # The first is the dearest, since `_finish` then has to undo it.
+        cost = len(nodes) * (1 if counters[_CLEARINGS] else 4)
+        clearing = counters[_LATEST] * counters[_SEARCHES] > counters[_SETTLED] + cost
         end, sources = counters[_END], 0
         for i in range(m):
             first, last = 2 * i, len(nodes) - 2 * (m - i) + 1
@@ -192,10 +185,39 @@ def _shorten(network: Network, search: Search, state: State, max_time: int, bend
             rank[np.uint32(order[k])] = UNLIMITED
 
 
-def _move_late(network: Network, search: Search, state: State, exact: Ints) -> None:
-    """Move every node as late as it can go, but not past its time in the exact field."""
-    nodes, latest = network.nodes, np.minimum(exact, state.counters[_END])
-    latest[: 2 * network.m : 2][state.pinned[:, 0]] = 0
-    nodes[:, DISTANCE], search.seen[: len(nodes)] = latest - nodes[:, TIME], np.arange(len(nodes))
-    explore(network, search, len(nodes), network.far - 1, 1, False)
-    nodes[:, TIME] += nodes[:, DISTANCE]
+@kernel
+def _finish(network: Network, search: Search, state: State, opens: Ints, closes: Ints) -> None:
+    """Overwrite the exact field's times with the latest optimal ones that are no later."""
+    nodes, (m, n), cleared = network.nodes, opens.shape, state.counters[_CLEARINGS] > 0
+    for j in range(n if cleared else 0):
+        for i in range(m):
+            for closing in range(2):
+                node = 2 * (j * m + i) + closing
+                latest = min(closes[i, j] if closing else opens[i, j], state.counters[_END])
+                latest = 0 if node == 2 * i and state.pinned[i, 0] else latest
+                nodes[node, DISTANCE], search.seen[node] = latest - nodes[node, TIME], node
+    if cleared:
+        explore(network, search, len(nodes), network.far - 1, 1, False)
+    for j in range(n):
+        for i in range(m):
+            node = 2 * (j * m + i)
+            opens[i, j] = nodes[node, TIME] + cleared * nodes[node, DISTANCE]
+            closes[i, j] = nodes[node + 1, TIME] + cleared * nodes[node + 1, DISTANCE]
+
+
+@kernel
+def _work(
+    network: Network,
+    search: Search,
+    state: State,
+    max_time: int,
+    bends: Ints,
+    opens: Ints,
+    closes: Ints,
+) -> bool:
+    """Do one slice and, if that was the last, finish: most fields then take a single call."""
+    _shorten(network, search, state, max_time, bends)
+    done = bool(state.counters[_END] <= max_time)
+    if done:
+        _finish(network, search, state, opens, closes)
+    return done
