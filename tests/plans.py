@@ -96,19 +96,29 @@ def beams_of(path):
         yield np.array(weights) * total[own.BeamNumber], devices, boundaries
 
 
-def sampled_fluence(beams, x, y, samples=8):
-    """Mean MU in cells that each lie within one leaf of every layer, from samples in time."""
+def sampled_fluence(beams, x, y, samples=8, machine=None):
+    """Mean MU in cells that each lie within one leaf of every layer, from samples in time.
+
+    With a machine, the one layer of leaves leaks.
+    """
+    passing, wider = (machine.transmission, machine.dosimetric_gap / 2) if machine else (0, 0)
+    reach = machine.collimator.reach if machine else np.inf
     light = np.zeros((len(y) - 1, len(x) - 1))
     cells = {"X": (x[None, :-1], x[None, 1:]), "Y": (y[:-1, None], y[1:, None])}
     for mu, devices, boundaries in beams:
-        for k, t in itertools.product(
-            np.flatnonzero(np.diff(mu)), (np.arange(samples) + 0.5) / samples
+        for k, t, (share, through) in itertools.product(
+            np.flatnonzero(np.diff(mu)),
+            (np.arange(samples) + 0.5) / samples,
+            [(1 - passing, False), (passing, True)][: 1 + bool(passing)],
         ):
             opening = dict(cells)
             for kind, positions in devices.items():
                 axis, other = "XY" if "X" in kind else "YX"
                 low, high = (1 - t) * positions[k] + t * positions[k + 1]
                 if kind in boundaries:
+                    low, high = low - wider, high + wider
+                    if through:
+                        low, high = np.full((2, len(low)), [[-reach], [reach]])
                     pair = np.searchsorted(boundaries[kind], sum(cells[other]) / 2)
                     low, high = np.pad(low, 1)[pair], np.pad(high, 1)[pair]
                 opening[axis] = (
@@ -116,19 +126,18 @@ def sampled_fluence(beams, x, y, samples=8):
                     np.minimum(opening[axis][1], high),
                 )
             width, height = ((high - low).clip(0) for low, high in opening.values())
-            light += (mu[k + 1] - mu[k]) / samples * width * height
+            light += share * (mu[k + 1] - mu[k]) / samples * width * height
     return light / np.outer(np.diff(y), np.diff(x))
 
 
-def l1_error(beams, fluence, x, y):
+def l1_error(beams, fluence, x, y, machine=None):
     """Of beams with one layer of leaves along X, against a fluence with these edges."""
     beams = list(beams)
     fine_x, fine_y = np.union1d(x, [-500, 500]), np.union1d(y, beams[0][2]["MLCX"])
     row, column = np.searchsorted(y, fine_y[1:] - 1e-7), np.searchsorted(x, fine_x[1:] - 1e-7)
     wanted, areas = np.pad(fluence, 1)[row][:, column], np.outer(np.diff(fine_y), np.diff(fine_x))
-    return (abs(sampled_fluence(beams, fine_x, fine_y) - wanted) * areas).sum() / (
-        wanted * areas
-    ).sum()
+    delivered = sampled_fluence(beams, fine_x, fine_y, machine=machine)
+    return (abs(delivered - wanted) * areas).sum() / (wanted * areas).sum()
 
 
 def assert_within_limits(path, machine):
@@ -144,7 +153,9 @@ def assert_within_limits(path, machine):
             np.inf if machine.overtravel is None else machine.overtravel
         )
         assert ("ASYMX" in devices) == machine.x_jaws
-        assert len(mu) <= 500 or not travel.any()
+        assert len(mu) <= (machine.max_control_points or (500 if travel.any() else np.inf))
+        if machine.x_jaws and machine.x_jaw_overtravel is not None:
+            assert (devices["ASYMX"][..., 0] * [1, -1] <= machine.x_jaw_overtravel).all()
         if not machine.interdigitation:
             assert (
                 np.maximum(left[:, 1:], left[:, :-1]) <= np.minimum(right[:, 1:], right[:, :-1])

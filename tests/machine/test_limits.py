@@ -7,6 +7,7 @@ from plans import beam, save
 
 LEAVES = Collimator([-5, 0, 5], reach=50)
 MOVING = [(0, {"ASYMX": [-9, 9], "MLCX": [-20, 10, 0, 10.2]}), (1, {"MLCX": [-20, 20, 0, 20.2]})]
+OFF_AXIS = [(0, {"ASYMX": [-40, -25], "MLCX": [-40, -40, -25, -25]}), (1, {})]
 STEPS = [(0, {"MLCX": [0, 0, 5, 5]}), (1, {}), (1, {"MLCX": [0, 0, 5, 9]}), (2, {}), (10, {})]
 
 
@@ -22,6 +23,8 @@ STEPS = [(0, {"MLCX": [0, 0, 5, 5]}), (1, {}), (1, {"MLCX": [0, 0, 5, 9]}), (2, 
         (MOVING, {"interdigitation": False}, [(0, 1, 10, 0), (1, 1, 20, 0)]),
         (MOVING, {"x_jaws": False}, [(0, None, 1, 0)]),
         (MOVING, {"min_mu": 20}, []),
+        (STEPS, {"max_control_points": 4}, [(4, None, 5, 4)]),
+        (OFF_AXIS, {"x_jaw_overtravel": 20}, [(0, None, 25, 20)]),
         (STEPS, {"min_mu": 2}, [(0, None, 1, 2)]),
         (STEPS, {"leaf_speed": 1, "dose_rate": 600, "moving_gap": 7}, []),
         ([(0, {"ASYMY": [0, 5], "MLCX": [0, 0, 0, 5]}), (1, {})], {"min_gap": 1}, []),
@@ -58,6 +61,8 @@ def test_a_machine_file(tmp_path):
         ('collimator = "hd120"\nmin_gab = 1', "'min_gab'; choose from"),
         ('collimator = "hd120"\nleaf_speed = -1', "room.toml: leaf_speed is -1"),
         ('collimator = "hd120"\nx_jaws = "no"', "x_jaws"),
+        ('collimator = "hd120"\ntransmission = 1.5', "0.015 for 1.5%"),
+        ('collimator = "hd120"\nmax_control_points = 1', "at least 2"),
         ("min_gap = 1", "collimator or leaf_widths"),
         ("leaf_widths = [5, 0]", r"leaf_widths\[1\]"),
         ("min_gap 1", "line 1"),

@@ -6,7 +6,7 @@ from typing import Any, NoReturn, get_args
 
 from .._version import __version__
 from ..files.options import DELIMITERS
-from ..machine.collimator import PRESETS
+from ..machine.machine import PRESETS
 from ..segments.sequencing import Method
 from ..support.arrays import NATIVE
 from ..support.constraints import CONSTRAINTS, CONVEX

@@ -50,7 +50,9 @@ def run_fit(args: Namespace) -> str:
 def _fit_fields(options: dict[str, Any], machine: Machine | None, args: Namespace) -> Results:
     if args.dvh:
         raise InputError("--dvh needs a dose case, not fluence")
-    fields = [laid_out(field, machine, args) for field in with_angles(read_fields(args), args)]
+    fields = [
+        laid_out(field, machine, args) for field in with_angles(read_fields(args, machine), args)
+    ]
     done, rows = [], []
     with with_progress(fields) as each:
         for field in each:

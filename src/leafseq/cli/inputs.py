@@ -18,11 +18,10 @@ from ..files.machine_files import read_boundaries
 from ..files.naming import naming_errors
 from ..files.options import ReadOptions
 from ..files.reading import read
-from ..machine.collimator import PRESETS, Collimator
 from ..machine.export import bare
 from ..machine.field import Field
 from ..machine.geometry import Geometry
-from ..machine.machine import Machine
+from ..machine.machine import PRESETS, Machine
 from ..machine.step_and_shoot import with_icc
 from ..segments.quantize import quantize
 from ..segments.segmentation import Segmentation
@@ -33,9 +32,9 @@ from ..support.extras import require
 from ..support.options import finite
 
 
-def read_fields(args: Namespace) -> list[Field]:
+def read_fields(args: Namespace, machine: Machine | None = None) -> list[Field]:
     options = {name: getattr(args, name) for name in ["select", *vars(ReadOptions())]}
-    return [field for path in args.files for field in read(path, **options)]
+    return [field for path in args.files for field in read(path, machine, **options)]
 
 
 def read_machine(args: Namespace) -> Machine | None:
@@ -46,7 +45,9 @@ def read_machine(args: Namespace) -> Machine | None:
     if name not in PRESETS and not path.is_file():
         raise InputError(f"{name!r} is no file and no preset; choose from {', '.join(PRESETS)}")
     if not args.machine:
-        machine = bare(Collimator.preset(name) if name in PRESETS else read_boundaries(path))
+        machine = bare(
+            Machine.preset(name).collimator if name in PRESETS else read_boundaries(path)
+        )
     elif name in PRESETS:
         machine = Machine.preset(name)
     else:

@@ -10,10 +10,9 @@ from ..files.atomic import refuse_overwriting, write_files
 from ..files.dicom.template import read_template
 from ..files.dicom.writing import to_dicom
 from ..files.stored import to_json
-from ..machine.collimator import PRESETS
 from ..machine.export import export
 from ..machine.field import Field
-from ..machine.machine import Machine
+from ..machine.machine import PRESETS, Machine
 from ..plot.overview import plot_plan
 from ..plot.rendering import FORMATS, render
 from ..plot.segments import plot_segmentation

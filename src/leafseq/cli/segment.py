@@ -38,7 +38,9 @@ _LONGEST_CURVE = 10**6
 def run_segment(args: Namespace) -> str:
     check_outputs(args)
     machine = read_machine(args)
-    fields = [laid_out(field, machine, args) for field in with_angles(read_fields(args), args)]
+    fields = [
+        laid_out(field, machine, args) for field in with_angles(read_fields(args, machine), args)
+    ]
     results = (
         _dynamic(fields, machine, args)
         if args.dynamic and machine

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from typing import Any
 
-from ..machine.collimator import PRESETS, describe_shift
+from ..machine.collimator import describe_shift
 from ..machine.export import Exported
 from ..machine.field import Field, with_segments
-from ..machine.machine import Machine
+from ..machine.machine import PRESETS, Machine
 from ..segments.segmentation import Segmentation
 from ..support.notices import plain
 

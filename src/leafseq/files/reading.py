@@ -5,7 +5,9 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Literal
 
+from ..machine.control_points import PERFECT
 from ..machine.field import Field
+from ..machine.machine import Machine, as_machine
 from ..support.errors import InputError
 from ..support.notices import notify
 from ..support.spelling import either
@@ -34,6 +36,7 @@ _LONG = 20  # A shorter vector is taken for a field without comment.
 
 def read(
     path: PathLike,
+    machine: Machine | str | None = None,
     *,
     select: str | Collection[str] | None = None,
     delimiter: str | None = None,
@@ -52,6 +55,8 @@ def read(
     path : str or path-like
         ``.npy``, ``.npz``, ``.mat``, ``.json`` (leafseq's own) or ``.optimal_fluence``. A DICOM RT
         Plan is known by its content. Any other file is read as text, and ``-`` is standard input.
+    machine : Machine or str, optional
+        An RT Plan's fluence then has what leaks through this machine's leaves.
     select : str or collection of str, optional
         The names of the fields or variables to read, in the order wanted.
     delimiter : {"comma", "semicolon", "tab", "space", "pipe"}, optional
@@ -72,11 +77,12 @@ def read(
         delimiter, decimal, first_row, first_column, missing_as_zero, blank_lines, layout, bixel_mm
     )
     names = [select] if isinstance(select, str) else select
+    leaks = PERFECT if machine is None else as_machine(machine).leaks
     with as_file(Path(path)) as file:
         with naming_errors(file):
             kind = kind_of(file)
         if kind == ".dcm":
-            fields = read_plan(file, bixel_mm)
+            fields = read_plan(file, bixel_mm, leaks)
         with naming_errors(file):
             fields = _selected(
                 fields if kind == ".dcm" else _read(file, kind, names, options), names

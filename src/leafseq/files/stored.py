@@ -22,16 +22,17 @@ from ..support.constraints import CONSTRAINTS, check_convex
 from ..support.delta import EXACT
 from ..support.errors import InputError, LeafseqError
 from ..support.memory import check_memory
-from ..support.options import choice, finite, flag, whole_number
+from ..support.options import choice, finite, flag, nonnegative, whole_number
 from ..support.spelling import spelled
 from .atomic import PathLike, write_files
 from .text.lexing import decode
 
-FORMAT = 2
-"""The newest. Format 1 is written whenever it can hold the fields."""
+FORMAT = 3
+"""The newest. The oldest that can hold the fields is written."""
 
 _COUNTS = ("delivery_time", "total_change", "time_bound", "count_bound")
 _SETTING = ("couch_angle", "collimator_angle", "isocenter", "energy", "shift_mm")
+_LEAKS = ("transmission", "dosimetric_gap")
 _ARRAYS = ("weights", "left", "right")
 
 
@@ -57,6 +58,7 @@ def to_json(fields: Sequenced) -> str:
             ]
             record |= {"kind": "trajectory", "sweeps": sweeps}
             keys = ("constraint", "mu_per_unit", "x_jaws", "dose_rate")
+            keys += tuple(key for key in _LEAKS if getattr(result, key))
         elif isinstance(result, Apertures):
             record["kind"], keys = "apertures", ("constraint", *_ARRAYS)
         for key in keys:
@@ -68,7 +70,8 @@ def to_json(fields: Sequenced) -> str:
             record["y_edges"] = field.geometry.y_edges.tolist()
         record |= {key: getattr(field, key) for key in _SETTING if getattr(field, key)}
         records.append(record)
-    version = 2 if any(record.keys() & {"kind", *_SETTING} for record in records) else 1
+    used = {key for record in records for key in record}
+    version = 3 if used & {*_LEAKS} else 2 if used & {"kind", *_SETTING} else 1
     return json.dumps({"format": version, "fields": records}) + "\n"
 
 
@@ -172,9 +175,11 @@ def _trajectory(record: dict[str, Any], m: int, n: int) -> Trajectory:
         sweeps.append(Sweep(mu, left, right, frame))
     unit, rate = finite("mu_per_unit", record["mu_per_unit"], positive=True), record["dose_rate"]
     rate = rate if rate is None else finite("dose_rate", rate, positive=True)
-    result = Trajectory(
-        tuple(sweeps), np.empty((m, n)), unit, record["constraint"], record["x_jaws"], rate
-    )
+    transmission, gap = (nonnegative(key, record.get(key, 0)) for key in _LEAKS)
+    if transmission >= 1:
+        raise InputError(f"transmission is {transmission:g}; it must be below 1")
+    setting = unit, record["constraint"], record["x_jaws"], rate, transmission, gap
+    result = Trajectory(tuple(sweeps), np.empty((m, n)), *setting)
     if (geometry := Geometry(record["x_edges"], record["y_edges"])).shape != (m, n):
         raise InputError(f"the geometry has shape {geometry.shape}, but the field {(m, n)}")
     return result.measured(geometry)

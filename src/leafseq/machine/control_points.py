@@ -1,6 +1,12 @@
-"""The one form that limits, checks and DICOM work on: control points in millimetres and MU."""
+"""Control points in millimetres and MU, and the one model of the fluence that they deliver.
 
-from collections.abc import Sequence
+A point outside the jaws gets nothing. Inside, each layer of leaves passes all the light where its
+pair is open, give or take the dosimetric gap, and a share of it, the transmission, elsewhere.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
@@ -36,12 +42,53 @@ class ControlPoints(NamedTuple):
         return any(np.diff(device.positions, axis=0)[on].any() for device in self.devices)
 
 
+class Leaks(NamedTuple):
+    """How real leaves differ from perfect ones."""
+
+    transmission: float = 0.0
+    dosimetric_gap: float = 0.0
+    reach: float = 200.0  # Without jaws, light passes through the leaves this far from the axis.
+
+    def __bool__(self) -> bool:
+        return bool(self.transmission or self.dosimetric_gap)
+
+
+PERFECT = Leaks()
+
+
 def jaws(axis: Literal["x", "y"], low: float, high: float, points: int) -> Device:
     return Device(axis, np.tile(np.array([low, high], float), (points, 1, 1)))
 
 
-def fluence_of(beam: ControlPoints, geometry: Geometry) -> Reals:
+def fluence_of(beam: ControlPoints, geometry: Geometry, leaks: Leaks) -> Reals:
     """Return the mean MU in each bixel."""
+    parts = (share * _through(part, geometry) for share, part in perfect_parts(beam, leaks))
+    return cast(Reals, sum(parts))
+
+
+def perfect_parts(beam: ControlPoints, leaks: Leaks) -> Iterator[tuple[float, ControlPoints]]:
+    """Yield beams of perfect leaves, and the shares in which they add up to this one.
+
+    In the first, every layer is widened by the dosimetric gap. The last lets by the most light.
+    """
+    choices = []
+    for device in beam.devices:
+        own = [(1.0, device)]
+        if leaks and device.boundaries is not None:
+            wider = device.positions + np.array([-0.5, 0.5]) * leaks.dosimetric_gap
+            far = max(leaks.reach, np.abs(wider).max())
+            own = [(1 - leaks.transmission, device._replace(positions=wider))]
+            if leaks.transmission:
+                away = np.broadcast_to([-far, far], wider.shape)
+                own.append((leaks.transmission, device._replace(positions=away)))
+        choices.append(own)
+    for chosen in itertools.product(*choices):
+        share = math.prod(share for share, _ in chosen)
+        yield share, beam._replace(devices=tuple(device for _, device in chosen))
+
+
+def _through(beam: ControlPoints, geometry: Geometry) -> Reals:
+    """Return the mean MU in each bixel, for perfect leaves."""
     edges = {"x": geometry.x_edges, "y": geometry.y_edges}
     fine = dict(edges)
     for device in beam.devices:
@@ -80,17 +127,19 @@ def _blades(beam: ControlPoints, axis: str, across: Reals) -> Reals:
     return blades
 
 
-def relative_error(fluence: Array, geometry: Geometry, beams: Sequence[ControlPoints]) -> float:
+def relative_error(
+    fluence: Array, geometry: Geometry, beams: Sequence[ControlPoints], leaks: Leaks
+) -> float:
     """Return the L1 difference between a fluence in MU and what beams deliver, over the fluence.
 
     It is taken over the fluence's columns and the overlaps of its rows with the leaves, and counts
     all light outside the field.
     """
     leaves = [d for beam in beams for d in beam.devices if d.boundaries is not None]
-    far = max(1 + np.abs(d.positions).max() for d in leaves)
+    far = 1 + leaks.dosimetric_gap + max(leaks.reach, *(np.abs(d.positions).max() for d in leaves))
     x = np.union1d(
         geometry.x_edges, [min(-far, geometry.x_edges[0]), max(far, geometry.x_edges[-1])]
     )
     fine = Geometry(x, np.union1d(geometry.y_edges, cast(Reals, leaves[0].boundaries)))
-    delivered = sum(fluence_of(beam, fine) for beam in beams)
+    delivered = sum(fluence_of(beam, fine, leaks) for beam in beams)
     return fine.difference(geometry.sampled(fluence, fine), delivered)

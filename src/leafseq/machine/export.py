@@ -40,7 +40,8 @@ def export(field: Field, machine: Machine, mu_per_unit: float | None) -> Exporte
             raise InputError(f"{machine.name} cannot deliver {violation}")
     wanted = field.requested or field
     assert wanted.geometry
-    return Exported(field, beams, relative_error(unit * wanted.fluence, wanted.geometry, beams))
+    error = relative_error(unit * wanted.fluence, wanted.geometry, beams, machine.leaks)
+    return Exported(field, beams, error)
 
 
 def bare(collimator: Collimator) -> Machine:

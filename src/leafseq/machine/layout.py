@@ -79,7 +79,7 @@ def on_leaves(name: str, sweep: Sweep, rows: Ints, machine: Machine) -> ControlP
         machine.collimator.reach,
         len(sweep.mu),
     )
-    x0, x1 = sweep.jaws[:2].clip(-reach, reach)
+    x0, x1 = machine.jaws_around(*sweep.jaws[:2].clip(-reach, reach))
     y0, y1 = sweep.jaws[2:].clip(boundaries[0], boundaries[-1])
     leaves = Device("x", np.stack([left, right], axis=-1).clip(-reach, reach), boundaries)
     devices = *[jaws("x", x0, x1, count)] * machine.x_jaws, jaws("y", y0, y1, count), leaves

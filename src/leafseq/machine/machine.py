@@ -1,5 +1,6 @@
 """A treatment machine's limits."""
 
+import math
 import os
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
@@ -10,23 +11,39 @@ import numpy as np
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
 from ..support.errors import InputError
-from ..support.options import choice, finite, flag, nonnegative
+from ..support.options import choice, finite, flag, nonnegative, whole_number
 from ..support.results import ByValue
 from .collimator import Collimator
+from .control_points import Leaks
 from .field import Field
 from .geometry import Geometry
 from .trajectory import Trajectory
 
 _VARIAN = {"moving_gap": 0.5, "max_spread": 140, "leaf_speed": 25, "dose_rate": 400}
-_PRESETS: dict[str, dict[str, Any]] = {
-    "millennium120": _VARIAN,
-    "hd120": _VARIAN,
-    "agility": {"overtravel": 150, "leaf_speed": 35, "dose_rate": 400, "x_jaws": False},
+_ELEKTA = {"overtravel": 150, "leaf_speed": 35, "dose_rate": 400, "x_jaws": False}
+_LEAVES_ALONE = {
+    "source": "Values seen in open software (the spread is pylinac's limit), not in the vendor's "
+    "documents. The dose rate is only a common setting. No least gap or least MU was found."
 }
-_SOURCE = (
-    "Values seen in open software (the spread is pylinac's limit), not in the vendor's documents. "
-    "The dose rate is only a common setting. No least gap or least MU was found."
-)
+_WHOLE = {
+    "dose_rate": 600,
+    "gantry_speed": 6,
+    "max_control_points": 500,
+    "source": "Typical values, not the vendor's; transmission and dosimetric gap differ from one "
+    "machine to the next.",
+}
+_TRUEBEAM = _VARIAN | _WHOLE | {"max_spread": 150, "min_mu_per_degree": 0.1, "x_jaw_overtravel": 20}
+PRESETS: dict[str, tuple[str, dict[str, Any]]] = {
+    "truebeam": ("millennium120", _TRUEBEAM | {"transmission": 0.015, "dosimetric_gap": 1.5}),
+    "truebeam_hd": ("hd120", _TRUEBEAM | {"transmission": 0.012, "dosimetric_gap": 0.9}),
+    "versa": ("agility", _ELEKTA | _WHOLE | {"transmission": 0.004, "moving_gap": 3.5}),
+    "millennium120": ("millennium120", _VARIAN | _LEAVES_ALONE),
+    "hd120": ("hd120", _VARIAN | _LEAVES_ALONE),
+    "agility": ("agility", _ELEKTA | _LEAVES_ALONE),
+}
+"""Each preset's collimator and limits."""
+
+_FLOORS = "min_gap", "moving_gap", "min_mu", "transmission", "dosimetric_gap", "min_mu_per_degree"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +70,18 @@ class Machine(ByValue):
     x_jaws : bool
     source : str
         Where the values come from.
+    transmission : float
+        The share of the light that passes through a leaf.
+    dosimetric_gap : float
+        How much wider an opening is for the light than between its leaves.
+    gantry_speed : float or None
+        In degrees a second.
+    min_mu_per_degree : float
+        Of an arc.
+    max_control_points : int or None
+        Of one beam.
+    x_jaw_overtravel : float or None
+        How far an X jaw may pass the midline.
 
     Examples
     --------
@@ -73,6 +102,12 @@ class Machine(ByValue):
     interdigitation: bool = True
     x_jaws: bool = True
     source: str = ""
+    transmission: float = 0.0
+    dosimetric_gap: float = 0.0
+    gantry_speed: float | None = None
+    min_mu_per_degree: float = 0.0
+    max_control_points: int | None = None
+    x_jaw_overtravel: float | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -82,21 +117,33 @@ class Machine(ByValue):
             if not isinstance(values[name], str | None):
                 raise InputError(f"{name} is {values[name]!r}; it must be text")
         values["name"] = self.name or self.collimator.name
-        for name in ("min_gap", "moving_gap", "min_mu"):
+        for name in _FLOORS:
             values[name] = 0.0 if values[name] is None else nonnegative(name, values[name])
-        for name in ("max_spread", "leaf_speed", "dose_rate"):
+        for name in ("max_spread", "leaf_speed", "dose_rate", "gantry_speed"):
             if values[name] is not None:
                 values[name] = finite(name, values[name], positive=True)
-        if self.overtravel is not None:
-            values["overtravel"] = nonnegative("overtravel", self.overtravel)
+        for name in ("overtravel", "x_jaw_overtravel"):
+            if values[name] is not None:
+                values[name] = nonnegative(name, values[name])
+        if (points := self.max_control_points) is not None:
+            values["max_control_points"] = whole_number("max_control_points", points, 2)
+        if self.transmission >= 1:
+            raise InputError(
+                f"transmission is {self.transmission:g}; it must be a share below 1, "
+                "such as 0.015 for 1.5%"
+            )
         for name in ("interdigitation", "x_jaws"):
             flag(name, values[name])
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """Return "millennium120", "hd120" or "agility". `source` gives the values' origin."""
-        choice("the machine", name, _PRESETS)
-        return cls(Collimator.preset(name), source=_SOURCE, **_PRESETS[name])
+        """Return "truebeam", "truebeam_hd" or "versa"; `source` gives the values' origin.
+
+        "millennium120", "hd120" and "agility" are their collimators, with leaves that do not leak.
+        """
+        choice("the machine", name, PRESETS)
+        leaves, limits = PRESETS[name]
+        return cls(Collimator.preset(leaves), name=name, **limits)
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
@@ -111,6 +158,15 @@ class Machine(ByValue):
         from ..files.machine_files import read_plan_machine
 
         return cls(**read_plan_machine(Path(path)))
+
+    @property
+    def leaks(self) -> Leaks:
+        return Leaks(self.transmission, self.dosimetric_gap, self.collimator.reach)
+
+    def jaws_around(self, low: float, high: float) -> tuple[float, float]:
+        """Return where the X jaws stand when they are closed on a range as far as they go."""
+        far = math.inf if self.x_jaw_overtravel is None else self.x_jaw_overtravel
+        return min(low, far), max(high, -far)
 
     def align(self, field: Field, *, bixel_mm: float | None = None, shift: bool = False) -> Field:
         """As `Collimator.align`, but the Y jaws may cut the outer pairs, which spares averaging."""

@@ -75,7 +75,7 @@ def _corrected(wanted: Reals, geometry: Geometry, machine: Machine) -> Sweep:
     request, best = wanted, None
     for _ in range(1 + _CORRECTIONS * bool(machine.min_gap or machine.moving_gap)):
         sweep = _sweep(request, geometry, machine)
-        delivered = swept_fluence(sweep, geometry, machine.x_jaws)
+        delivered = swept_fluence(sweep, geometry, machine.x_jaws, machine.leaks)
         error = geometry.difference(wanted, delivered)
         if best and (error >= best[0] or sweep.mu[-1] > best[1].mu[-1] * 1.001):
             break

@@ -9,7 +9,7 @@ from leafseq_kernels.support.jit import Reals
 
 from ..support.constraints import ConvexConstraint
 from ..support.results import ByValue
-from .control_points import ControlPoints, Device, fluence_of, jaws
+from .control_points import ControlPoints, Device, Leaks, fluence_of, jaws
 from .geometry import Geometry
 
 
@@ -38,6 +38,8 @@ class Trajectory(ByValue):
     x_jaws : bool
         Whether jaws stand at the sweeps' ends.
     dose_rate : float or None
+    transmission, dosimetric_gap : float
+        Of the leaves that it was made for.
     """
 
     sweeps: tuple[Sweep, ...]
@@ -46,6 +48,8 @@ class Trajectory(ByValue):
     constraint: ConvexConstraint
     x_jaws: bool
     dose_rate: float | None
+    transmission: float = 0.0
+    dosimetric_gap: float = 0.0
 
     scale = 1.0
     """Fluence per unit of `matrix`, as in a `Segmentation`."""
@@ -62,7 +66,8 @@ class Trajectory(ByValue):
 
     def measured(self, geometry: Geometry) -> Self:
         """Return a copy whose `matrix` is what the sweeps deliver."""
-        matrix = sum(swept_fluence(sweep, geometry, self.x_jaws) for sweep in self.sweeps)
+        leaks = Leaks(self.transmission, self.dosimetric_gap, np.abs(geometry.x_edges).max())
+        matrix = sum(swept_fluence(sweep, geometry, self.x_jaws, leaks) for sweep in self.sweeps)
         return replace(self, matrix=np.divide(matrix, self.mu_per_unit))
 
     def __len__(self) -> int:
@@ -74,8 +79,8 @@ class Trajectory(ByValue):
         return f"Trajectory({m} x {n}, {self.constraint!r}, {size})"
 
 
-def swept_fluence(sweep: Sweep, geometry: Geometry, x_jaws: bool) -> Reals:
+def swept_fluence(sweep: Sweep, geometry: Geometry, x_jaws: bool, leaks: Leaks) -> Reals:
     (x0, x1, y0, y1), count = sweep.jaws, len(sweep.mu)
     leaves = Device("x", np.stack([sweep.left, sweep.right], axis=-1), geometry.y_edges)
     devices = leaves, jaws("y", y0, y1, count), *[jaws("x", x0, x1, count)] * x_jaws
-    return fluence_of(ControlPoints("", sweep.mu, devices), geometry)
+    return fluence_of(ControlPoints("", sweep.mu, devices), geometry, leaks)

@@ -18,6 +18,7 @@ _UNITS = {
     "min_mu": "MU",
     "x_jaws": "pairs of X jaws",
     "collimator": "pairs that match",
+    "max_control_points": "control points",
 }
 
 
@@ -82,8 +83,15 @@ def violations(beam: ControlPoints, machine: Machine) -> Iterator[Violation]:
                     "max_spread", point, pair, np.ptp(bank), cast(float, machine.max_spread)
                 )
     travel = layers[0].axis if layers else "x"
-    if not machine.x_jaws and any(d.axis == travel and d.boundaries is None for d in beam.devices):
+    x_jaws = [d.positions[:, 0] for d in beam.devices if d.axis == travel and d.boundaries is None]
+    if x_jaws and not machine.x_jaws:
         yield report("x_jaws", 0, None, 1, 0)
+    if x_jaws and (far := machine.x_jaw_overtravel) is not None:
+        past = np.maximum(x_jaws[0][:, 0], -x_jaws[0][:, 1])
+        if past.max() > far + _TOLERANCE:
+            yield report("x_jaw_overtravel", past.argmax(), None, past.max(), far)
+    if (most := machine.max_control_points) and len(beam.mu) > most:
+        yield report("max_control_points", most, None, len(beam.mu), most)
     if machine.min_mu and _knows_mu(beam, "min_mu") and not beam.dynamic:
         shapes = np.hstack([device.positions.reshape(len(beam.mu), -1) for device in beam.devices])
         starts = np.flatnonzero(np.r_[True, np.diff(shapes, axis=0).any(axis=1)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Reals
 
-from ...machine.control_points import ControlPoints, fluence_of
+from ...machine.control_points import ControlPoints, Leaks, fluence_of, perfect_parts
 from ...machine.field import Field
 from ...machine.geometry import Geometry
 from ...machine.sub_beams import lit_range
@@ -24,7 +24,7 @@ from .dataset import opened_plan
 BIXEL_MM = 2.5
 
 
-def read_plan(path: Path, bixel_mm: float | None) -> list[Field]:
+def read_plan(path: Path, bixel_mm: float | None, leaks: Leaks) -> list[Field]:
     size = BIXEL_MM if bixel_mm is None else finite("bixel_mm", bixel_mm, positive=True)
     with opened_plan(path) as plan:
         beams = treatment_beams(plan, path)
@@ -36,15 +36,16 @@ def read_plan(path: Path, bixel_mm: float | None) -> list[Field]:
     if not beams[0].points.absolute:
         notify(f"{path}: it gives no MU, so each field's fluence is relative to a total of 1")
     with naming_errors(path):
-        return [_field(beam, size) for beam in beams]
+        return [_field(beam, size, leaks) for beam in beams]
 
 
-def _field(beam: PlanBeam, size: float) -> Field:
+def _field(beam: PlanBeam, size: float, leaks: Leaks) -> Field:
     points = beam.points
     layers = [(d.axis, d.boundaries) for d in points.devices if d.boundaries is not None]
     if any(axis == "y" for axis, _ in layers):
         notify(f"{points.name}: its leaves travel along Y, so its rows are not its leaf pairs")
-    (x0, x1), (y0, y1) = (_extent(points, axis) for axis in "xy")
+    *_, (_, widest) = perfect_parts(points, leaks)
+    (x0, x1), (y0, y1) = (_extent(widest, axis) for axis in "xy")
     check_memory(
         64 * (x1 - x0 + size) * (y1 - y0 + size) / size**2,
         "the fluence",
@@ -55,7 +56,7 @@ def _field(beam: PlanBeam, size: float) -> Field:
         y = np.unique(np.concatenate(rows).clip(y0, y1).round(6))
     if len(y) < 2:
         y = _grid(y0, y1, size)
-    fluence = fluence_of(points, Geometry(x, y))
+    fluence = fluence_of(points, Geometry(x, y), leaks)
     fluence[fluence < 1e-9 * fluence.max()] = 0
     if np.allclose(fluence, np.rint(fluence), rtol=1e-11, atol=0):
         fluence = np.rint(fluence).astype(np.int64)
