@@ -40,6 +40,10 @@ machines = st.builds(
     min_mu=st.sampled_from([0, 2.5]),
     interdigitation=st.booleans(),
     x_jaws=st.booleans(),
+    transmission=st.sampled_from([0, 0, 0.02]),
+    dosimetric_gap=st.sampled_from([0, 0, 1.5]),
+    max_control_points=st.sampled_from([None, None, 7]),
+    x_jaw_overtravel=st.sampled_from([None, 5]),
 )
 
 
@@ -69,8 +73,10 @@ def test_export_refuses_or_meets_every_limit_and_states_its_error(tmp_path, matr
         assert check(path, machine) == []
         assert_within_limits(path, machine)
         if matrix.any():
-            assert error == pytest.approx(l1_error(beams_of(path), *place(asked)), abs=0.004)
+            expected = l1_error(beams_of(path), *place(asked), machine)
+            assert error == pytest.approx(expected, abs=0.004, rel=0.02 * (way == "dynamic"))
         lossless = way != "fit" and not (field.requested or machine.min_gap or machine.moving_gap)
+        lossless &= not (machine.leaks or (way == "dynamic" and machine.max_control_points))
         assert not lossless or error < 1e-3 or (way == "exact" and machine.min_mu)
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from leafseq import Collimator, Machine, read
-from plans import beam, save
+from leafseq import Collimator, Field, Geometry, Machine, read, sliding_window, write_dicom
+from plans import beam, beams_of, l1_error, sampled_fluence, save
 
 LEAKY = Machine(Collimator([-5, 0, 5], reach=20), transmission=0.1, dosimetric_gap=2)
 
@@ -48,3 +48,26 @@ def test_whole_machines(name, leaves, leaks):
     machine = Machine.preset(name)
     assert (machine.name, machine.collimator) == (name, Collimator.preset(leaves))
     assert (machine.transmission, machine.dosimetric_gap) == leaks
+
+
+STEPS = np.array([[20, 60, 100, 40], [30, 0, 80, 50], [90, 70, 20, 20]])
+
+
+def delivered(tmp_path, field, machine):
+    (error,) = write_dicom(tmp_path / "plan.dcm", field, machine)
+    edges = field.geometry.x_edges, field.geometry.y_edges
+    beams = list(beams_of(tmp_path / "plan.dcm"))
+    assert error == pytest.approx(l1_error(beams, field.fluence, *edges, machine), abs=1e-3)
+    return sampled_fluence(beams, *edges, machine=machine), sum(mu[-1] for mu, *_ in beams)
+
+
+@pytest.mark.parametrize("name", ["truebeam", "truebeam_hd"])
+@pytest.mark.parametrize("dynamic", [False, True])
+def test_export_makes_up_for_leaks_except_in_the_dark(tmp_path, name, dynamic):
+    machine = Machine.preset(name)
+    field = machine.align(Field("a", STEPS, Geometry(np.arange(-20, 21, 10), [-5, 0, 5, 10])))
+    field = sliding_window(field, machine) if dynamic else field.sequenced()
+    fluence, mu = delivered(tmp_path, field, machine)
+    lit = field.fluence > 0
+    assert fluence[lit] == pytest.approx(field.fluence[lit], rel=0.02 if dynamic else 1e-3)
+    assert (fluence[~lit] >= machine.transmission * mu * 0.999).all()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Ints, Reals
+from leafseq_kernels.support.jit import Array, Ints, Reals
 
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
@@ -23,13 +23,20 @@ class Steps(NamedTuple):
     """Step-and-shoot segments in MU and millimetres, with a position for each of a field's rows."""
 
     mu: Reals
-    left: Reals
-    right: Reals
+    left: Array
+    right: Array
+
+
+def steps_in_columns(result: Segmentation | Apertures, factor: float) -> Steps:
+    return Steps(factor * result.weights.astype(np.float64), result.left, result.right)
+
+
+def in_millimetres(steps: Steps, x: Reals) -> Steps:
+    return Steps(steps.mu, *(np.interp(side, np.arange(len(x)), x) for side in steps[1:]))
 
 
 def steps_of(result: Segmentation | Apertures, x: Reals, mu_per_unit: float) -> Steps:
-    left, right = (np.interp(side, np.arange(len(x)), x) for side in (result.left, result.right))
-    return Steps(result.weights.astype(np.float64) * (mu_per_unit * result.scale), left, right)
+    return in_millimetres(steps_in_columns(result, mu_per_unit * result.scale), x)
 
 
 def pairs_of(field: Field, collimator: Collimator) -> Ints:

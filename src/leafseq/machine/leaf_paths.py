@@ -7,14 +7,12 @@ import numpy as np
 from leafseq_kernels.machine.sweep_times import earliest_openings
 from leafseq_kernels.support.jit import Reals
 
-MAX_POINTS = 500
-
 _MAX_BENDS = 8000
 _CLOSE = 1e-8  # Of the total MU. Bends that are closer count as one.
 
 
 def leaf_paths(
-    field: Reals, x: Reals, pace: float, icc: bool, unhurried: bool
+    field: Reals, x: Reals, pace: float, icc: bool, unhurried: bool, points: int
 ) -> tuple[Reals, Reals, Reals]:
     """Return MU and both banks at the control points, for leaves that need `pace` MU a millimetre.
 
@@ -43,7 +41,7 @@ def leaf_paths(
     bends = bends[np.diff(bends, prepend=0) > _CLOSE * total]
     mu = np.concatenate([[0], bends[:: 1 + len(bends) // _MAX_BENDS], [total]])
     positions = np.array([np.interp(mu, path, places) for path in paths]).T
-    kept = _control_points(mu, positions, 1e-9 * float(field.sum() * np.diff(x).max()))
+    kept = _control_points(mu, positions, 1e-9 * float(field.sum() * np.diff(x).max()), points)
     left, right = np.split(positions[kept], 2, axis=1)
     return mu[kept], np.minimum(left, right), right
 
@@ -69,7 +67,7 @@ def _unhurried(field: Reals, earliest: Reals, latest: Reals, icc: bool) -> tuple
     return opens, np.where(lit, extra.clip(0), 0)
 
 
-def _control_points(mu: Reals, positions: Reals, negligible: float) -> list[int]:
+def _control_points(mu: Reals, positions: Reals, negligible: float, most: int) -> list[int]:
     """Keep splitting the stretch that misplaces the most light, at its worst point."""
     spans = np.gradient(mu)
 
@@ -80,7 +78,7 @@ def _control_points(mu: Reals, positions: Reals, negligible: float) -> list[int]
         return -float(off @ spans[first:last]), first, first + int(off.argmax()), last
 
     kept, waiting = [0, len(mu) - 1], [stretch(0, len(mu) - 1)]
-    while len(kept) < MAX_POINTS and -waiting[0][0] > negligible:
+    while len(kept) < most and -waiting[0][0] > negligible:
         _, first, worst, last = heapq.heappop(waiting)
         kept.append(worst)
         heapq.heappush(waiting, stretch(first, worst))

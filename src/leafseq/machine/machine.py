@@ -163,6 +163,11 @@ class Machine(ByValue):
     def leaks(self) -> Leaks:
         return Leaks(self.transmission, self.dosimetric_gap, self.collimator.reach)
 
+    @property
+    def narrowest(self) -> float:
+        """The width of the light through a pair that stands as closed as it may."""
+        return self.min_gap + self.dosimetric_gap
+
     def jaws_around(self, low: float, high: float) -> tuple[float, float]:
         """Return where the X jaws stand when they are closed on a range as far as they go."""
         far = math.inf if self.x_jaw_overtravel is None else self.x_jaw_overtravel

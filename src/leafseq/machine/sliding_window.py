@@ -12,6 +12,7 @@ from ..support.errors import InputError
 from ..support.notices import notify
 from ..support.options import finite
 from ..support.spelling import spelled
+from .compensation import behind_the_light
 from .export import export
 from .field import Field
 from .geometry import Geometry
@@ -20,7 +21,8 @@ from .machine import Machine, as_machine
 from .sub_beams import column_windows, feathered, lit_range
 from .trajectory import Sweep, Trajectory, swept_fluence
 
-_CORRECTIONS = 2
+_MAX_POINTS = 500
+_CORRECTIONS, _LEAKY_CORRECTIONS = 2, 8
 _MARGIN = 1 + 1e-5  # On the leaves' pace, against the rounding of what is written.
 _INSTANT = 1e-5  # Leaves with no top speed cross the field in this share of its greatest fluence.
 
@@ -57,30 +59,39 @@ def sliding_window(field: Field, machine: Machine | str, *, mu_per_unit: float =
     geometry, wanted = field.geometry, mu_per_unit * field.fluence.astype(np.float64)
     assert geometry
     check_entries(wanted, "the fluence in MU")
-    gap, spread = max(machine.min_gap, machine.moving_gap), machine.max_spread
+    gap, spread = _moving_width(machine), machine.max_spread
     windows = column_windows(wanted, geometry.x_edges, spread and max(spread - 2 * gap, spread / 2))
     parts = [part for part in feathered(wanted, windows) if part.any()]
     shut = Sweep(np.zeros(2), np.zeros((2, len(wanted))), np.zeros((2, len(wanted))), np.zeros(4))
     sweeps = tuple(_corrected(part, geometry, machine) for part in parts) or (shut,)
     constraint: ConvexConstraint = "none" if machine.interdigitation else "icc"
-    result = Trajectory(sweeps, wanted, mu_per_unit, constraint, machine.x_jaws, machine.dose_rate)
+    setting = machine.x_jaws, machine.dose_rate, machine.transmission, machine.dosimetric_gap
+    result = Trajectory(sweeps, wanted, mu_per_unit, constraint, *setting)
     field = replace(field, segmentation=result.measured(geometry))
     if (error := export(field, machine, None).error) > 1e-4:
         notify(f"{field.name}: the sliding window differs from the request by {error:.2%} (L1)")
     return field
 
 
+def _moving_width(machine: Machine) -> float:
+    """The least width of the light through a pair that moves."""
+    return max(machine.min_gap, machine.moving_gap) + machine.dosimetric_gap
+
+
 def _corrected(wanted: Reals, geometry: Geometry, machine: Machine) -> Sweep:
-    """Take what leaks through the gap off the request, while that helps and costs no MU."""
-    request, best = wanted, None
-    for _ in range(1 + _CORRECTIONS * bool(machine.min_gap or machine.moving_gap)):
+    """Take what leaks off the request, while that helps and costs no MU."""
+    opaque, best = 1 - machine.transmission, None
+    request = most = wanted / opaque
+    corrections = _LEAKY_CORRECTIONS if machine.leaks else _CORRECTIONS
+    for _ in range(1 + corrections * bool(machine.leaks or _moving_width(machine))):
         sweep = _sweep(request, geometry, machine)
         delivered = swept_fluence(sweep, geometry, machine.x_jaws, machine.leaks)
         error = geometry.difference(wanted, delivered)
-        if best and (error >= best[0] or sweep.mu[-1] > best[1].mu[-1] * 1.001):
+        dearer = best and sweep.mu[-1] > best[1].mu[-1] * 1.001 and not machine.leaks
+        if dearer or (best and error >= best[0]):
             break
         best = error, sweep
-        request = (request + wanted - delivered).clip(1e-3 * wanted, wanted)
+        request = (request + most - delivered / opaque).clip(1e-3 * wanted, most)
     assert best
     return best[1]
 
@@ -88,26 +99,27 @@ def _corrected(wanted: Reals, geometry: Geometry, machine: Machine) -> Sweep:
 def _sweep(fluence: Reals, geometry: Geometry, machine: Machine) -> Sweep:
     (top, bottom), (first, stop) = lit_range(fluence, 0), lit_range(fluence, 1)
     x, icc = geometry.x_edges[first : stop + 1], not machine.interdigitation
-    gap, reach = max(machine.min_gap, machine.moving_gap), machine.collimator.reach
+    gap, reach = _moving_width(machine), machine.collimator.reach
     pace = _INSTANT * fluence.max() / (x[-1] - x[0])
     if machine.leaf_speed and machine.dose_rate:
         pace = max(pace, _MARGIN * machine.dose_rate / (60 * machine.leaf_speed))
     field = fluence[top:bottom, first:stop]
-    mu, left, right = leaf_paths(field, x, pace, icc, gap > 0)
+    points = min(_MAX_POINTS, machine.max_control_points or _MAX_POINTS)
+    mu, left, right = leaf_paths(field, x, pace, icc, gap > 0, points)
 
     # Widening a pair about its middle keeps both its top speed and ICC.
     middle = ((left + right) / 2).clip(gap / 2 - reach, reach - gap / 2)
     left, right = np.minimum(left, middle - gap / 2), np.maximum(right, middle + gap / 2)
-    if icc:  # Only rounding is mended here.
-        left[:, 1:] = np.minimum(left[:, 1:], right[:, :-1])
-        left[:, :-1] = np.minimum(left[:, :-1], right[:, 1:])
+    left, right = behind_the_light(left, right, machine)
     outside = ((0, 0), (top, len(fluence) - bottom))
     left, right = np.pad(left, outside, "edge"), np.pad(right, outside, "edge")
     dark = fluence.sum(axis=1) == 0
     if icc:  # Dark rows behind the Y jaws follow their neighbour, with the least gap.
         dark[top:bottom] = False
-        right[:, dark] = left[:, dark] + gap
+        right[:, dark] = left[:, dark] + (gap - machine.dosimetric_gap)
     else:  # Dark rows stand still, behind the X jaw if there is one.
-        left[:, dark] = max(x[0] - machine.min_gap, -reach)
+        jaw = machine.jaws_around(x[0], x[-1])[0]
+        left[:, dark] = max(jaw - machine.min_gap - machine.dosimetric_gap / 2, -reach)
         right[:, dark] = left[:, dark] + machine.min_gap
-    return Sweep(mu, left, right, np.array([x[0], x[-1], *geometry.y_edges[[top, bottom]]]))
+    frame = machine.jaws_around(x[0], x[-1])
+    return Sweep(mu, left, right, np.array([*frame, *geometry.y_edges[[top, bottom]]]))
