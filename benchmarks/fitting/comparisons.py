@@ -6,9 +6,9 @@ import numpy as np
 
 import leafseq
 
+from ..dose.phantom import phantom
 from ..harness import limit
 from ..inputs import EXAMPLES, QUICK
-from .phantom import phantom
 
 
 def example_case(path=EXAMPLES / "cshape_9beam_5mm.npz"):

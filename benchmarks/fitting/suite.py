@@ -2,10 +2,10 @@
 
 import leafseq
 
+from ..dose.phantom import phantom
 from ..harness import OnField, grid
 from ..inputs import SWEEP
 from .comparisons import fitting
-from .phantom import phantom
 
 
 class Fit(OnField):

@@ -13,9 +13,9 @@ from .convex.projection import project, prox
 from .files import read, write_dicom, write_json
 from .files.checking import check
 from .files.dose_case import DoseCase, read_dose_case
-from .fitting.dose_fit import DoseFit
 from .fitting.fit import fit
 from .fitting.fit_dose import fit_dose
+from .fitting.result import DoseFit
 from .machine.bixels import BixelGrid, fields_from_bixels
 from .machine.collimator import Collimator
 from .machine.field import Field

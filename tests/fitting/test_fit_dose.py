@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from scipy import sparse
 
-from benchmarks.fitting.phantom import phantom
+from benchmarks.dose.phantom import phantom
 from cases import fit_options, interrupted_after, seeds
 from fit_checker import assert_legal, convex_optimum, delivered, score
 from leafseq import BixelGrid, InputError, fit_dose

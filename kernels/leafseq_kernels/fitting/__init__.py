@@ -1,1 +1,1 @@
-"""What is best with only K segments? Local search on leaves and weights, and dose products."""
+"""What is best with only K segments? Local search on leaves and weights."""

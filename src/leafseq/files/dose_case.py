@@ -12,8 +12,8 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array, Reals
 
-from ..fitting.dose_matrix import DoseMatrix
-from ..fitting.request import check_prescription
+from ..dose.matrix import DoseMatrix
+from ..fitting.demands import check_prescription
 from ..machine.bixels import BixelGrid
 from ..support.arrays import check_entries, numeric
 from ..support.errors import InputError

@@ -16,8 +16,8 @@ from ..support.constraints import ConvexConstraint
 from ..support.memory import check_memory
 from ..support.progress import ignore
 from ..support.workers import Workers
+from .demands import FitRequest, check_fit_request
 from .draft import Draft
-from .request import FitRequest, check_fit_request
 from .running import Pace, check_run
 from .shapes import to_apertures
 

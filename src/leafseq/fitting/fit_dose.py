@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 from leafseq_kernels.fitting.beam import CONNECTED, Beam
 from leafseq_kernels.support.jit import Reals
 
+from ..dose.matrix import DoseMatrix
+from ..dose.objective import Objective
+from ..dose.relaxation import dual_forces, proven_bound, relax
 from ..machine.bixels import BixelGrid
 from ..segments.apertures import Apertures
 from ..support.arrays import check_nonnegative, numeric
@@ -20,11 +23,8 @@ from ..support.constraints import ConvexConstraint
 from ..support.errors import InputError
 from ..support.progress import ignore
 from ..support.workers import Workers
-from .dose_fit import DoseFit, placed_fields
-from .dose_matrix import DoseMatrix
-from .objective import Objective
-from .relaxation import dual_forces, proven_bound, relax
-from .request import FitRequest, check_fit_request, check_prescription
+from .demands import FitRequest, check_fit_request, check_prescription
+from .result import DoseFit, placed_fields
 from .running import Pace, Run, check_run
 from .shapes import obeys, to_apertures, to_beam
 from .splitting import search
@@ -125,7 +125,9 @@ def fit_dose(
         scored, key=lambda entry: entry[0] + request.limits.time_penalty * entry[1]
     )
     fluence = grid.flat([own.matrix for own in plan])
-    bound = proven_bound(matrix, prescription, grid.mask, forces, request)
+    bound = proven_bound(
+        matrix, prescription, grid.mask, forces, constraint, request.limits.time_penalty
+    )
     return DoseFit(tuple(plan), fluence, least, time, bound, placed_fields(plan, grid, fluence))
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from leafseq_kernels.fitting.beam import Beam
 from leafseq_kernels.support.jit import Reals
 
+from ..dose.objective import Objective
 from ..support.clock import Deadline
+from .demands import FitRequest
 from .draft import Draft
-from .objective import Objective
-from .request import FitRequest
 from .running import Pace
 
 # The spring's stiffness, as a share of each bixel's curvature: at first, when the search ends and

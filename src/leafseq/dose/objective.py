@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from leafseq_kernels.fitting.strips import WIDE, evaluate
+from leafseq_kernels.dose.strips import WIDE, evaluate
 from leafseq_kernels.support.jit import Array, Ints, Reals
 
-from .dose_matrix import DoseMatrix
+from .matrix import DoseMatrix
 
 _RESCREEN = 12  # Passes after which all voxels are looked at again.
 _NEAR = 0.03  # Of the highest prescription: how close to a bound a voxel is watched in between.

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from leafseq_kernels.fitting.beam import CONNECTED, FREE, TOUCHING, Limits
 from leafseq_kernels.support.jit import Array
 
+from ..dose.objective import Prescription
 from ..support.arrays import broadcasts, check_nonnegative, numeric, require_all
 from ..support.constraints import ConvexConstraint, check_convex
 from ..support.errors import InputError
 from ..support.options import finite, flag, nonnegative, whole_number
 from ..support.spelling import label
-from .objective import Prescription
 from .shapes import largest_area
 
 _MAX_EFFORT = 1e6

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.fitting.strips import (
+from leafseq_kernels.dose.strips import (
     WIDE,
     Columns,
     Strips,

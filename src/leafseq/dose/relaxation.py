@@ -15,9 +15,9 @@ from leafseq_kernels.support.jit import Array, Reals
 
 from ..convex.best_segment import best_segment
 from ..convex.projection import prox
-from .dose_matrix import DoseMatrix
+from ..support.constraints import ConvexConstraint
+from .matrix import DoseMatrix
 from .objective import Objective, Prescription
-from .request import FitRequest
 
 _ROUNDING = 1e-9
 _REPAIRS = 40
@@ -71,7 +71,12 @@ def dual_forces(
 
 
 def proven_bound(
-    matrix: DoseMatrix, prescription: Prescription, mask: Array, forces: Reals, request: FitRequest
+    matrix: DoseMatrix,
+    prescription: Prescription,
+    mask: Array,
+    forces: Reals,
+    constraint: ConvexConstraint,
+    penalty: float,
 ) -> float:
     """Return a lower bound from any forces, using the user's own matrix and nothing else."""
     lower, upper, weights = prescription
@@ -93,5 +98,5 @@ def proven_bound(
     # Either weaken the downward forces until no bixel gains, or all until no segment profits.
     share = (cost[gain > cost] / gain[gain > cost]).min(initial=1)
     bound = value(up, share * down, np.inf)
-    best = best_segment(gain - cost, constraint=request.constraint, mask=mask)[0].max()
-    return max(0.0, bound, value(up, down, request.limits.time_penalty / best) if best else 0.0)
+    best = best_segment(gain - cost, constraint=constraint, mask=mask)[0].max()
+    return max(0.0, bound, value(up, down, penalty / best) if best else 0.0)

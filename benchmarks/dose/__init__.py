@@ -1,0 +1,1 @@
+"""What is best with only K segments?"""

@@ -1,0 +1,1 @@
+"""What is a fluence worth? Products with a dose matrix, and goals."""

@@ -1,0 +1,1 @@
+"""What is a fluence worth? A dose matrix with its goals, and bounds on the best."""
