@@ -31,7 +31,7 @@ FORMAT = 3
 """The newest. The oldest that can hold the fields is written."""
 
 _COUNTS = ("delivery_time", "total_change", "time_bound", "count_bound")
-_SETTING = ("couch_angle", "collimator_angle", "isocenter", "energy", "shift_mm")
+_SETTING = ("couch_angle", "collimator_angle", "isocenter", "energy", "shift_mm", "fractions")
 _LEAKS = ("transmission", "dosimetric_gap")
 _ARRAYS = ("weights", "left", "right")
 
@@ -71,7 +71,7 @@ def to_json(fields: Sequenced) -> str:
         record |= {key: getattr(field, key) for key in _SETTING if getattr(field, key)}
         records.append(record)
     used = {key for record in records for key in record}
-    version = 3 if used & {*_LEAKS} else 2 if used & {"kind", *_SETTING} else 1
+    version = 3 if used & {*_LEAKS, "fractions"} else 2 if used & {"kind", *_SETTING} else 1
     return json.dumps({"format": version, "fields": records}) + "\n"
 
 

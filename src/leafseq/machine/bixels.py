@@ -4,21 +4,29 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from leafseq_kernels.support.jit import Array, Ints
 
-from ..support.arrays import MAX_BIXELS, check_entries, check_shape, numeric
+from ..support.arrays import MAX_BIXELS, check_entries, check_nonnegative, check_shape, numeric
 from ..support.errors import InputError
 from ..support.memory import check_memory
 from ..support.options import finite
 from ..support.results import ByValue
 from .field import Field
-from .geometry import Geometry
+from .geometry import Geometry, point
 
 _OFF_GRID = 1e-3  # Of a bixel.
+_SETTING = {
+    "gantry_angles": "gantry_angle",
+    "couch_angles": "couch_angle",
+    "collimator_angles": "collimator_angle",
+    "isocenters": "isocenter",
+    "energies": "energy",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -36,8 +44,10 @@ class BixelGrid(ByValue):
         A whole number for each bixel. Beams come in its ascending order.
     bixel_mm : float or (float, float)
         The grid's spacing, or that along x and y.
-    gantry_angles : sequence of float, optional
-        One for each beam.
+    gantry_angles, couch_angles, collimator_angles, energies : sequence of float, optional
+        One for each beam, in degrees and MV.
+    isocenters : (3,) or (beams, 3) array_like, optional
+        In DICOM's patient coordinates.
 
     Examples
     --------
@@ -56,6 +66,10 @@ class BixelGrid(ByValue):
     gantry_angles: tuple[float | None, ...]
     _places: Ints
     """Each bixel's flat index in the stack."""
+    couch_angles: tuple[float, ...] | None = None
+    collimator_angles: tuple[float, ...] | None = None
+    isocenters: tuple[tuple[float, float, float], ...] | None = None
+    energies: tuple[float, ...] | None = None
 
     def __init__(
         self,
@@ -65,6 +79,10 @@ class BixelGrid(ByValue):
         beam: ArrayLike | None = None,
         bixel_mm: float | tuple[float, float],
         gantry_angles: Sequence[float] | None = None,
+        couch_angles: Sequence[float] | None = None,
+        isocenters: ArrayLike | None = None,
+        collimator_angles: Sequence[float] | None = None,
+        energies: Sequence[float] | None = None,
     ) -> None:
         x = _vector("x", x)
         y = _vector("y", y, ("x", len(x)))
@@ -75,13 +93,6 @@ class BixelGrid(ByValue):
             raise InputError("bixel_mm must be one number or two")
         width, height = (finite("bixel_mm", size, positive=True) for size in sizes[[0, -1]])
         numbers, owner = np.unique(beam, return_inverse=True)
-        angles = (
-            [None] * len(numbers)
-            if gantry_angles is None
-            else np.ravel(np.array(gantry_angles, object))
-        )
-        if len(angles) != len(numbers):
-            raise InputError(f"there are {len(numbers)} beams but {len(angles)} gantry_angles")
 
         row, column, geometries = np.empty_like(owner), np.empty_like(owner), []
         for k, number in enumerate(numbers):
@@ -97,7 +108,11 @@ class BixelGrid(ByValue):
             shape=shape,
             names=tuple(f"beam {int(number)}" for number in numbers),
             geometries=tuple(geometries),
-            gantry_angles=tuple(a if a is None else finite("gantry_angle", a) for a in angles),
+            gantry_angles=_each("gantry_angles", gantry_angles, shape[0]) or (None,) * shape[0],
+            couch_angles=_each("couch_angles", couch_angles, shape[0]),
+            collimator_angles=_each("collimator_angles", collimator_angles, shape[0]),
+            energies=_each("energies", energies, shape[0]),
+            isocenters=_points(isocenters, shape[0]),
             _places=places,
         )
 
@@ -134,13 +149,16 @@ class BixelGrid(ByValue):
     def fields(self, flat: ArrayLike) -> list[Field]:
         """Return a `Field` for each beam, without padding."""
         flat = self._checked(_vector("flat", flat))
-        check_entries(flat, "flat")
+        check_nonnegative(flat, "flat")
         owner, row, column = np.unravel_index(self._places, self.shape)
         fields = []
         for k, geometry in enumerate(self.geometries):
             fluence, own = np.zeros(geometry.shape, flat.dtype), owner == k
             fluence[row[own], column[own]] = flat[own]
-            fields.append(Field(self.names[k], fluence, geometry, self.gantry_angles[k]))
+            setting = {
+                name: values[k] for key, name in _SETTING.items() if (values := getattr(self, key))
+            }
+            fields.append(Field(self.names[k], fluence, geometry, **setting))
         return fields
 
     def _checked(self, flat: ArrayLike) -> Array:
@@ -164,6 +182,8 @@ def fields_from_bixels(
     bixel_mm: float | tuple[float, float],
     beam: ArrayLike | None = None,
     gantry_angles: Sequence[float] | None = None,
+    couch_angles: Sequence[float] | None = None,
+    isocenters: ArrayLike | None = None,
 ) -> list[Field]:
     """Return a field for each beam, with each weight in its place and 0 where there is no bixel.
 
@@ -176,8 +196,10 @@ def fields_from_bixels(
         The grid's spacing, or that along x and y.
     beam : (k,) array_like, optional
         A whole number for each weight. Fields come in its ascending order.
-    gantry_angles : sequence of float, optional
+    gantry_angles, couch_angles : sequence of float, optional
         One for each field.
+    isocenters : (3,) or (fields, 3) array_like, optional
+        In DICOM's patient coordinates.
 
     Examples
     --------
@@ -190,9 +212,31 @@ def fields_from_bixels(
     check_entries(weights, "weights")
     for name, values in {"x": x, "y": y, "beam": weights if beam is None else beam}.items():
         _vector(name, values, ("weights", len(weights)))
-    return BixelGrid(x, y, beam=beam, bixel_mm=bixel_mm, gantry_angles=gantry_angles).fields(
-        weights
+    angles: dict[str, Any] = {"gantry_angles": gantry_angles, "couch_angles": couch_angles}
+    grid = BixelGrid(x, y, beam=beam, bixel_mm=bixel_mm, isocenters=isocenters, **angles)
+    return grid.fields(weights)
+
+
+def _each(name: str, values: Any, count: int) -> tuple[float | None, ...] | None:
+    if values is None:
+        return None
+    if len(values := np.ravel(np.array(values, object))) != count:
+        raise InputError(f"there are {count} beams but {len(values)} {name}")
+    single = _SETTING[name]
+    return tuple(
+        None
+        if value is None and single in ("gantry_angle", "energy")
+        else finite(single, value, positive=single == "energy")
+        for value in values
     )
+
+
+def _points(values: Any, count: int) -> tuple[tuple[float, float, float], ...] | None:
+    if values is None:
+        return None
+    if (table := np.array(values, object)).shape not in ((3,), (1, 3), (count, 3)):
+        raise InputError(f"isocenters has shape {table.shape}; it must be (3,) or ({count}, 3)")
+    return tuple(point("isocenters", row) for row in np.broadcast_to(table, (count, 3)))
 
 
 def _refuse_duplicates(places: Ints, x: Array, y: Array) -> None:

@@ -13,7 +13,7 @@ from ..segments.segment import segment
 from ..segments.segmentation import Segmentation
 from ..support.arrays import first_fraction, numeric, one_field
 from ..support.errors import InputError
-from ..support.options import finite
+from ..support.options import finite, whole_number
 from ..support.results import ByValue
 from .geometry import Geometry, point
 from .trajectory import Trajectory
@@ -47,6 +47,8 @@ class Field(ByValue):
         How far ``align(shift=True)`` has moved the rows. A written plan moves the isocentre back.
     requested : Field or None
         The field before its rows were averaged onto leaves.
+    fractions : int or None
+        How often it is delivered.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Field(ByValue):
     energy: float | None = None
     shift_mm: float = 0.0
     requested: "Field | None" = None
+    fractions: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -69,6 +72,8 @@ class Field(ByValue):
         for name in ("gantry_angle", "couch_angle", "collimator_angle", "energy", "shift_mm"):
             if (value := getattr(self, name)) is not None or name not in ("gantry_angle", "energy"):
                 object.__setattr__(self, name, finite(name, value, positive=name == "energy"))
+        if self.fractions is not None:
+            vars(self)["fractions"] = whole_number("fractions", self.fractions, 1, MAX_ENTRY)
         if self.isocenter is not None:
             object.__setattr__(self, "isocenter", point("isocenter", self.isocenter))
         shapes = (

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leafseq_kernels.support.jit import Reals
+
 from ..._version import __version__
 from ...machine.collimator import Collimator
 from ...machine.control_points import ControlPoints
@@ -28,6 +30,10 @@ from .template import Template, read_template
 
 _WARNING = "Research use only. Not approved. Not for treatment."
 _ENERGY = 6.0
+# For each half of a patient position: the direction to the gantry, and the one to the ceiling.
+_FIRST = {"HF": (0, 0, 1), "FF": (0, 0, -1), "LF": (1, 0, 0), "RF": (-1, 0, 0)}
+_FIRST |= {"AF": (0, -1, 0), "PF": (0, 1, 0)}
+_LYING = {"S": (0, -1, 0), "P": (0, 1, 0), "DR": (1, 0, 0), "DL": (-1, 0, 0)}
 
 
 def write_dicom(
@@ -94,6 +100,8 @@ def to_dicom(
     pydicom = require("pydicom", "dicom")
     energy = None if energy is None else finite("energy", energy, positive=True)
     template = Template({}) if template_path is None else read_template(Path(template_path))
+    if len(fractions := {each.field.fractions or 1 for each in exported}) > 1:
+        raise InputError(f"the fields differ in their fractions: {sorted(fractions)}")
     items: list[Any] = []
     metersets = []
     for field, beams, _ in exported:
@@ -135,7 +143,7 @@ def to_dicom(
         FractionGroupSequence=[
             _item(
                 FractionGroupNumber=1,
-                NumberOfFractionsPlanned=1,
+                NumberOfFractionsPlanned=max(fractions, default=1),
                 NumberOfBeams=len(items),
                 NumberOfBrachyApplicationSetups=0,
                 ReferencedBeamSequence=metersets,
@@ -186,8 +194,20 @@ def _isocenter(field: Field, template: Template, given: ArrayLike | None) -> lis
         raise InputError(f"the template has several isocentres; choose with {spelled('isocenter')}")
     if given is None:
         given = template.isocenters[0] if len(template.isocenters) == 1 else field.isocenter
-    x, y, z = point("isocenter", (0, 0, 0) if given is None else given)
-    return [x, y, z + field.shift_mm * (1 if template.position.startswith("FF") else -1)]
+    place = np.array(point("isocenter", (0, 0, 0) if given is None else given))
+    if field.shift_mm:
+        place -= field.shift_mm * _along_rows(template.position, field.couch_angle)
+    return list(map(float, place))
+
+
+def _along_rows(position: str, couch_angle: float) -> Reals:
+    """Return the beam's Y axis in the patient's coordinates, if the collimator is not turned."""
+    forwards, upwards = _FIRST.get(position[:2]), _LYING.get(position[2:])
+    if forwards is None or (upwards is None and couch_angle % 180):
+        raise InputError(f"the isocentre cannot be shifted for the patient position {position!r}")
+    sideways, turn = np.cross(forwards, upwards or forwards), np.radians(couch_angle)
+    axis: Reals = np.round(np.sin(turn) * sideways + np.cos(turn) * np.array(forwards), 12)
+    return axis
 
 
 def _setting(field: Field, energy: float | None, isocenter: list[float]) -> dict[str, Any]:
