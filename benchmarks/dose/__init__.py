@@ -1,1 +1,1 @@
-"""What is best with only K segments?"""
+"""What is a fluence worth?"""

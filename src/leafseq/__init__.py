@@ -10,9 +10,11 @@ from .change.results import Approximation, Tradeoff
 from .change.tradeoff import tradeoff
 from .convex.best_segment import best_segment
 from .convex.projection import project, prox
+from .dose.case import DoseCase
+from .dose.goals import Band, DoseVolume, MeanDose
 from .files import read, write_dicom, write_json
 from .files.checking import check
-from .files.dose_case import DoseCase, read_dose_case
+from .files.dose_case import read_dose_case
 from .fitting.fit import fit
 from .fitting.fit_dose import fit_dose
 from .fitting.result import DoseFit
@@ -49,18 +51,21 @@ from .timing.subgradient import subgradient
 __all__ = [
     "Apertures",
     "Approximation",
+    "Band",
     "BixelGrid",
     "Collimator",
     "Constraint",
     "ConvergenceError",
     "DoseCase",
     "DoseFit",
+    "DoseVolume",
     "Field",
     "FileNotice",
     "Geometry",
     "InputError",
     "LeafseqError",
     "Machine",
+    "MeanDose",
     "MinMaxSequence",
     "MissingExtraError",
     "Segmentation",

@@ -26,7 +26,7 @@ def test_what_5b89ca6_stored_opens_and_can_be_used(tmp_path):
     stored = pickle.loads(STORED.with_name("5b89ca6.pickle").read_bytes())
     for name, fresh in described().items():
         assert repr(stored[name]) == repr(fresh)
-        assert name == "case" or stored[name] == fresh, name
+        assert stored[name] == fresh, name
     case, plan, machine = stored["case"], stored["dose_fit"], stored["machine"]
     assert (machine.name, machine.min_gap, machine.interdigitation) == ("room 1", 0.2, False)
     assert (case.structure_names, case.dose[0, 1]) == (["target", "organ"], 0.25)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import Array, Ints, Reals, inline, kernel
+from ..support.jit import Array, Ints, Reals, inline, kernel, lean_kernel
 from ..support.lanes import fill, load, store, total, zeros
 from ..support.vector_type import Vector
 
@@ -33,6 +33,11 @@ class Strips(NamedTuple):
     values: Array  # float32 [strip, lane]
     starts: Array  # uint32 [strip]: the place of its first bixel.
     first: Ints  # [voxel]: its first strip.
+
+
+class Terms(NamedTuple):
+    first: Ints  # [voxel]: its first row of the table.
+    table: Reals  # [term, lower bound or upper bound or weight]
 
 
 @kernel
@@ -64,24 +69,48 @@ def fill_strips(columns: Columns, strips: Strips, used: Ints, scale: float) -> N
             values[strip, places[c] - starts[strip]] += scale * data[k]
 
 
-@kernel
-def exact_products(
-    columns: Columns, fluence: Reals, dose: Reals, forces: Reals, slopes: Reals
-) -> None:
-    """Add ``A @ fluence`` to `dose` and ``forces @ A`` to `slopes`, in float64, by place."""
-    data, indices, indptr, order, places = columns
-    for c in range(len(order)):
-        amount, slope = fluence[places[c]], 0.0
-        for k in range(indptr[order[c]], indptr[order[c] + 1]):
-            dose[indices[k]] += amount * data[k]
-            slope += forces[indices[k]] * data[k]
-        slopes[places[c]] += slope
+@lean_kernel
+def scatter(data: Array, indices: Array, indptr: Array, amounts: Reals, out: Reals) -> None:
+    """Add each line of a compressed matrix, times its amount, to `out`."""
+    for line in range(len(amounts)):
+        if amounts[line] != 0:
+            for k in range(indptr[line], indptr[line + 1]):
+                out[np.uint64(indices[np.uint64(k)])] += amounts[line] * data[np.uint64(k)]
+
+
+@lean_kernel
+def gather(data: Array, indices: Array, indptr: Array, amounts: Reals, out: Reals) -> None:
+    """Set `out` to the product of each line of a compressed matrix with the amounts."""
+    for line in range(len(out)):
+        product = 0.0
+        for k in range(indptr[line], indptr[line + 1]):
+            product += amounts[np.uint64(indices[np.uint64(k)])] * data[np.uint64(k)]
+        out[line] = product
+
+
+@inline
+def _pull(strips: Strips, v: int, force: float, gradient: Array, like: Vector) -> None:
+    values, starts, first = strips
+    factor, width = fill(like, force), len(like)
+    for s in range(first[v], first[v + 1]):
+        at = starts[np.uint64(s)]
+        store(gradient, at, load(gradient, at, like) + factor * load(values, s * width, like))
+
+
+@lean_kernel
+def pull(strips: Strips, forces: Reals, gradient: Array) -> None:
+    """Add the voxels' rows, each times its force, to a gradient as `evaluate` takes it."""
+    for v in range(len(forces)):
+        if forces[v] != 0 and strips.values.shape[1] == WIDE:
+            _pull(strips, v, forces[v], gradient, zeros(gradient, WIDE))
+        elif forces[v] != 0:
+            _pull(strips, v, forces[v], gradient, zeros(gradient, 1))
 
 
 @inline
 def _pass(
     strips: Strips,
-    goals: Reals,
+    terms: Terms,
     voxels: Ints,
     fluence: Array,
     out: tuple[Reals, Array],
@@ -100,26 +129,24 @@ def _pass(
             s = first[v + 1] - 1
             even = even + load(values, s * width, like) * load(fluence, starts[s], like)
         dose[v] = total(even + odd)
-        excess = dose[v] - min(max(dose[v], goals[v, 0]), goals[v, 1])
-        objective += goals[v, 2] * excess * excess
-        force = 2 * goals[v, 2] * excess
+        force = 0.0
+        for t in range(terms.first[v], terms.first[v + 1]):
+            excess = dose[v] - min(max(dose[v], terms.table[t, 0]), terms.table[t, 1])
+            objective += terms.table[t, 2] * excess * excess
+            force += 2 * terms.table[t, 2] * excess
         if force != 0:
-            pull = fill(like, force)
-            for s in range(first[v], first[v + 1]):
-                at = starts[np.uint64(s)]
-                store(gradient, at, load(gradient, at, like) + pull * load(values, s * width, like))
+            _pull(strips, v, force, gradient, like)
     return objective
 
 
 @kernel
 def evaluate(
-    strips: Strips, goals: Reals, voxels: Ints, fluence: Array, out: tuple[Reals, Array]
+    strips: Strips, terms: Terms, voxels: Ints, fluence: Array, out: tuple[Reals, Array]
 ) -> float:
     """Return the objective of some voxels; set their dose and add to the gradient.
 
-    A row of `goals` is a voxel's lower bound, upper bound and weight. `fluence` and the gradient
-    are float32, by place, with WIDE entries of padding.
+    `fluence` and the gradient are float32, by place, with WIDE entries of padding.
     """
     if strips.values.shape[1] == WIDE:
-        return _pass(strips, goals, voxels, fluence, out, zeros(fluence, WIDE))
-    return _pass(strips, goals, voxels, fluence, out, zeros(fluence, 1))
+        return _pass(strips, terms, voxels, fluence, out, zeros(fluence, WIDE))
+    return _pass(strips, terms, voxels, fluence, out, zeros(fluence, 1))

@@ -10,10 +10,11 @@ from leafseq_kernels.dose.strips import (
     Columns,
     Strips,
     count_strips,
-    exact_products,
     fill_strips,
+    gather,
+    scatter,
 )
-from leafseq_kernels.support.jit import Reals
+from leafseq_kernels.support.jit import Array, Reals
 
 from ..machine.bixels import BixelGrid
 from ..support.arrays import numeric, place
@@ -41,7 +42,8 @@ class DoseMatrix:
         if is_sparse:
             dose = dose if dose.format in ("csc", "csr") else dose.tocsc()
             _check_structure(dose)
-        self._dose, self.voxels, self.size = dose, dose.shape[0], grid.mask.size
+            dose = dose if dose.dtype in (np.float32, np.float64) else dose.astype(np.float64)
+        self.entries, self.voxels = dose, dose.shape[0]
         self._places = np.flatnonzero(grid.mask)
         self._order = grid.index.reshape(-1)[self._places]
         self.largest = _largest_entry(dose)
@@ -60,9 +62,9 @@ class DoseMatrix:
 
     def _parts(self) -> Iterator[tuple[slice, Columns]]:
         """Yield some voxels, and some or all of their columns."""
-        dose = self._dose
+        dose = self.entries
         entries = dose.size  # Of a sparse matrix, this counts the stored ones.
-        direct = getattr(dose, "format", "") == "csc" and dose.dtype in (np.float32, np.float64)
+        direct = getattr(dose, "format", "") == "csc"
         voxels = self.voxels if direct else max(1, self.voxels * _CONVERTED // max(1, entries))
         for first in range(0, self.voxels, voxels):
             rows = slice(first, first + voxels)
@@ -86,12 +88,27 @@ class DoseMatrix:
             fill_strips(columns, Strips(values, starts, first[rows]), used[rows], scale)
         return Strips(values, starts, first)
 
-    def products(self, fluence: Reals, forces: Reals) -> tuple[Reals, Reals]:
-        """Return the dose of a stack and the slopes of voxels' forces, in full precision."""
-        dose, slopes = np.zeros(self.voxels), np.zeros(fluence.shape)
-        for rows, columns in self._parts():
-            exact_products(columns, fluence.ravel(), dose[rows], forces[rows], slopes.reshape(-1))
-        return dose, slopes
+    def dose(self, fluence: Array) -> Reals:
+        """Return the dose of a flat fluence, in full precision."""
+        return _product(self.entries, fluence)
+
+    def slopes(self, forces: Array) -> Reals:
+        """Return each bixel's product with forces on the voxels, in full precision."""
+        return _product(self.entries, forces, transposed=True)
+
+
+def _product(matrix: Any, vector: Array, transposed: bool = False) -> Reals:
+    """SciPy and NumPy would first make a float64 copy of the whole matrix."""
+    vector, out = np.array(vector, np.float64), np.zeros(matrix.shape[transposed])
+    if isinstance(matrix, np.ndarray):
+        matrix = matrix.T if transposed else matrix
+        step = max(1, _CONVERTED // matrix.shape[1])
+        for first in range(0, len(out), step):
+            out[first : first + step] = matrix[first : first + step].astype(np.float64) @ vector
+    else:
+        product = scatter if (matrix.format == "csc") != transposed else gather
+        product(matrix.data, matrix.indices, matrix.indptr, vector, out)
+    return out
 
 
 def _as_csc(part: Any) -> Any:

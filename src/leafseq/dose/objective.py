@@ -1,26 +1,24 @@
-"""The dose objective in units of its own scale, with a quick gradient."""
+"""The objective in units of its own scale, with a quick gradient."""
 
 import copy
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from leafseq_kernels.dose.strips import WIDE, evaluate
+from leafseq_kernels.dose.strips import WIDE, Terms, evaluate, pull
 from leafseq_kernels.support.jit import Array, Ints, Reals
 
+from ..support.errors import InputError
+from .goals import Goal
 from .matrix import DoseMatrix
+from .prescription import Prescription
+from .scales import best_multiple, voxel_curvatures
 
 _RESCREEN = 12  # Passes after which all voxels are looked at again.
-_NEAR = 0.03  # Of the highest prescription: how close to a bound a voxel is watched in between.
-
-
-class Prescription(NamedTuple):
-    lower: Reals
-    upper: Reals
-    weights: Reals
-
-    def objective(self, dose: Reals) -> float:
-        return float(np.sum(self.weights * (dose - dose.clip(self.lower, self.upper)) ** 2))
+_NEAR = 0.03  # Of the prescription: how close to a bound a voxel is watched in between.
+_FLATTEST = 1e-4  # No bixel's curvature counts as less.
+_DIMMEST = 1e-9  # The least fluence whose dose a goal is shown: many have no gradient at 0.
+_MAX_UNIT = 1e90
 
 
 class Objective:
@@ -31,44 +29,80 @@ class Objective:
     """
 
     def __init__(self, matrix: DoseMatrix, prescription: Prescription, mask: Array) -> None:
-        lower, upper, weights = prescription
-        self.mask, self._strips = mask, matrix.strips(1 / (matrix.largest or 1))
-        self._all = np.flatnonzero((weights > 0) & ((lower > -np.inf) | (upper < np.inf)))
-        self._fluence = np.zeros(mask.size + WIDE, np.float32)
-        weight_unit = float(weights.max()) or 1.0
-        self.goals, self.dose = np.zeros((matrix.voxels, 3)), np.zeros(matrix.voxels)
-        self.goals[:, 2] = weights / weight_unit
-        curvature = self.evaluate(np.ones(mask.shape))[1]
+        largest, count = matrix.largest or 1, matrix.voxels
+        self.mask, self.voxels, self._others = mask, prescription.voxels, prescription.others
+        self._strips, self._fluence = matrix.strips(1 / largest), np.zeros(mask.size + WIDE, "f4")
+        self.dose, self._all = np.zeros(count), np.arange(count)
+        self._first = np.zeros(count + 1, np.int64)
+        self.bands(np.ones(mask.shape), np.zeros((0, 3)))
+        even = self.dose.copy() if self.dose.any() else np.ones(count)
+        self._first, self._floor = (
+            np.searchsorted(self.voxels, np.arange(count + 1)),
+            _DIMMEST * even,
+        )
+
+        self.dose_unit = best_multiple(prescription, even / even.max()) / float(even.max())
+        self.fluence_unit = self.dose_unit / largest
+        if not 1 / _MAX_UNIT < self.fluence_unit < _MAX_UNIT:
+            raise InputError(
+                f"dose is out of scale: its largest entry is {largest:g}, so a plan would need "
+                f"a fluence of {self.fluence_unit:.0e}"
+            )
+        bends = voxel_curvatures(prescription, self.dose_unit * even)
+        sharpest = float(bends.max()) or 1.0
+        curvature = self.pull(bends / sharpest * even)
         steepest = float(curvature.max()) or 1.0
-        self.curvature = np.where(mask, np.maximum(curvature / steepest, 1e-4), 0)
+        self.curvature = np.where(mask, np.maximum(curvature / steepest, _FLATTEST), 0)
+        self.value_unit = sharpest * steepest * self.dose_unit**2
+        self.terms = prescription.terms / [self.dose_unit, self.dose_unit, sharpest * steepest]
 
-        pulls = self.goals[:, 2] * self.dose * (lower > 0)
-        dose_unit = float(pulls @ lower.clip(0) / (pulls @ self.dose)) if pulls.any() else 1.0
-        self.goals[:, 0], self.goals[:, 1] = lower / dose_unit, upper / dose_unit
-        self.goals[:, 2] /= steepest
-        self.fluence_unit = dose_unit / (matrix.largest or 1)
-        self.value_unit = weight_unit * steepest * dose_unit**2
-        self.force_unit = self.value_unit / dose_unit
-        self._near = _NEAR * max(0.0, self.goals[self._all, 0].max(initial=0))
-        self._watched, self._passes = self._all, 0
+        self._always = np.zeros(count, bool)
+        for goal, _ in self._others:
+            self._always[goal.voxels if isinstance(goal, Goal) else slice(None)] = True
+        self._near = _NEAR * float(self.terms[:, 0].max(initial=0) or even.max())
+        self._watched = self._all = self._with_others(self.voxels)
+        self._passes = 0
 
-    def copy(self) -> Self:
-        """Return one for another thread. The matrix is shared."""
+    def _with_others(self, voxels: Ints) -> Ints:
+        chosen = self._always.copy()
+        chosen[voxels] = True
+        return np.flatnonzero(chosen)
+
+    def copy(self, *, bands_only: bool = False, stiffer: float = 1) -> Self:
+        """Return one for another thread; the matrix is shared. `stiffer` scales the curvature."""
         twin = copy.copy(self)
         twin._fluence, twin.dose, twin._passes = self._fluence.copy(), self.dose.copy(), 0
+        if stiffer != 1:
+            twin.value_unit, twin.terms = stiffer * self.value_unit, self.terms / [1, 1, stiffer]
+        if bands_only and self._others:
+            twin._others, twin._always = (), np.zeros_like(self._always)
+            twin._all = twin._with_others(self.voxels)
         return twin
 
-    def evaluate(
-        self, fluence: Reals, voxels: Ints | None = None, goals: Reals | None = None
+    def bands(
+        self, fluence: Reals, terms: Reals, voxels: Ints | None = None
     ) -> tuple[float, Reals]:
-        """Return the value and the gradient of a stack, and set `dose`."""
+        """Return the value and the gradient of a stack under a table of bands, and set `dose`."""
         self._fluence[:-WIDE], gradient = fluence.reshape(-1), np.zeros_like(self._fluence)
-        voxels, goals = (
-            self._all if voxels is None else voxels,
-            self.goals if goals is None else goals,
-        )
-        value = evaluate(self._strips, goals, voxels, self._fluence, (self.dose, gradient))
+        voxels, out = self._all if voxels is None else voxels, (self.dose, gradient)
+        value = evaluate(self._strips, Terms(self._first, terms), voxels, self._fluence, out)
         return value, gradient[:-WIDE].reshape(fluence.shape).astype(np.float64)
+
+    def pull(self, forces: Reals) -> Reals:
+        """Return the gradient in the bixels for a gradient in the voxels."""
+        gradient = np.zeros_like(self._fluence)
+        pull(self._strips, forces, gradient)
+        return gradient[:-WIDE].reshape(self.mask.shape).astype(np.float64)
+
+    def evaluate(self, fluence: Reals, voxels: Ints | None = None) -> tuple[float, Reals]:
+        """Return the value and the gradient of a stack, and set `dose`."""
+        value, gradient = self.bands(fluence, self.terms, voxels)
+        if self._others:
+            dose = self.dose_unit * np.maximum(self.dose, self._floor)
+            forces = np.zeros(len(dose))
+            value += sum(other.add(dose, forces, True) for other in self._others) / self.value_unit
+            gradient += self.pull(forces * (self.dose_unit / self.value_unit))
+        return value, gradient
 
     def gradient(self, fluence: Reals) -> Reals:
         """The gradient for a fluence that moves slowly, leaving out voxels far within bounds."""
@@ -76,8 +110,7 @@ class Objective:
         if self._passes % _RESCREEN != 1 and self._passes > 4 * _RESCREEN:
             return self.evaluate(fluence, self._watched)[1]
         gradient = self.evaluate(fluence)[1]
-        dose, (lower, upper) = self.dose[self._all], self.goals[self._all, :2].T
-        self._watched = self._all[
-            ((dose < lower + self._near) & (lower > 0)) | (dose > upper - self._near)
-        ]
+        dose, (lower, upper, _) = self.dose[self.voxels], self.terms.T
+        near = ((dose < lower + self._near) & (lower > 0)) | (dose > upper - self._near)
+        self._watched = self._with_others(self.voxels[near])
         return gradient

@@ -15,12 +15,16 @@ from leafseq_kernels.support.jit import Array, Reals
 
 from ..convex.best_segment import best_segment
 from ..convex.projection import prox
+from ..machine.bixels import BixelGrid
 from ..support.constraints import ConvexConstraint
 from .matrix import DoseMatrix
-from .objective import Objective, Prescription
+from .objective import Objective
+from .prescription import Prescription, UndefinedError
 
 _ROUNDING = 1e-9
 _REPAIRS = 40
+_REPAIR_GROWTH = 1.3
+_TRIAL_STEPS, _STIFFER, _TRIALS = 80, 3.0, 12
 
 
 def relax(
@@ -28,9 +32,11 @@ def relax(
     fluence: Reals,
     penalty: float,
     steps: Iterable[Any],
+    mask: Array | None = None,
 ) -> Reals:
-    """Take accelerated proximal steps from a stack."""
-    ahead, mask = fluence, objective.mask
+    """Take accelerated proximal steps from a stack. Only the bixels of `mask` may be lit."""
+    mask = objective.mask if mask is None else mask
+    ahead = fluence = mask * fluence
     step = mask / np.where(mask, objective.curvature, 1)
     for k, _ in enumerate(steps):
         gradient = objective.gradient(ahead)
@@ -42,61 +48,88 @@ def relax(
     return fluence
 
 
-def dual_forces(
-    objective: Objective,
-    fluence: Reals,
-    penalty: float,
-) -> Reals:
-    """Return forces in the user's units that qualify, but for rounding and bad luck."""
-    mask, (lower, upper, weights) = objective.mask, objective.goals.T
+def calibrated(objective: Objective, prescription: Prescription) -> Objective:
+    """Where the curvature is only an estimate, raise it for as long as shorter steps do better."""
+    if all(getattr(other.goal, "quadratic", False) for other in prescription.others):
+        return objective
+    least, best, dark = np.inf, objective, np.zeros(objective.mask.shape)
+    for k in range(_TRIALS):
+        trial = objective.copy(stiffer=_STIFFER**k)
+        try:
+            with np.errstate(all="ignore"):
+                reached = relax(trial, dark, 0, range(_TRIAL_STEPS))
+                value = trial.evaluate(reached)[0] * trial.value_unit
+        except UndefinedError:  # Steps that are too long can overflow.
+            if k == _TRIALS - 1 and least == np.inf:
+                raise
+            continue
+        if value >= least:
+            break
+        if value < least:
+            least, best = value, trial
+    return best
+
+
+def dual_forces(objective: Objective, fluence: Reals, penalty: float) -> Reals:
+    """Return a force for each term, in the user's units. They qualify, but for bad luck."""
+    mask, (lower, upper, weights) = objective.mask, objective.terms.T
     gradient = objective.evaluate(fluence)[1]
-    forces = 2 * weights * (objective.dose - objective.dose.clip(lower, upper))
+    dose = objective.dose[objective.voxels]
+    forces = 2 * weights * (dose - dose.clip(lower, upper))
     allowed = np.zeros(mask.shape)  # A gain for each bixel that no segment can turn into a profit.
     if penalty:
         moved = fluence - gradient
         allowed = moved - prox(moved, penalty, mask=mask)
-    bound = np.zeros_like(objective.goals)  # Only voxels at a bound can take more force cheaply.
+    bound = np.zeros_like(objective.terms)  # Only voxels at a bound can take more force cheaply.
     bound[:, 2] = weights * (forces != 0)
-    pull = objective.evaluate(np.ones(mask.shape), goals=bound)[1]
-    margin = 1e-6 * np.abs(forces).max() * pull / (pull.max() or 1)
+    pull = objective.bands(np.ones(mask.shape), bound)[1]
+    margin = 1e-6 * np.abs(forces).max(initial=0) * pull / (pull.max() or 1)
     extra, raised = np.zeros(mask.shape), np.zeros(mask.shape)
     for k in range(_REPAIRS):
         lack = mask * (margin - gradient - raised - allowed).clip(0)
         if k and not (lack > margin / 2).any():
             break
-        extra += 1.3**k * lack / np.where(mask, objective.curvature, 1)
-        raised = objective.evaluate(extra, goals=bound)[1]
-    raised_forces: Reals = (forces + 2 * bound[:, 2] * objective.dose) * objective.force_unit
-    return raised_forces
+        extra += _REPAIR_GROWTH**k * lack / np.where(mask, objective.curvature, 1)
+        raised = objective.bands(extra, bound)[1]
+    forces += 2 * bound[:, 2] * objective.dose[objective.voxels]
+    in_users_units: Reals = forces * (objective.value_unit / objective.dose_unit)
+    return in_users_units
 
 
 def proven_bound(
     matrix: DoseMatrix,
+    grid: BixelGrid,
     prescription: Prescription,
-    mask: Array,
     forces: Reals,
-    constraint: ConvexConstraint,
     penalty: float,
+    constraint: ConvexConstraint | None,
 ) -> float:
-    """Return a lower bound from any forces, using the user's own matrix and nothing else."""
-    lower, upper, weights = prescription
-    up = np.where((weights > 0) & (upper < np.inf), forces.clip(0), 0)
-    down = np.where((weights > 0) & (lower > -np.inf), (-forces).clip(0), 0)
-    cost, gain = (matrix.products(np.zeros(mask.shape), part)[1] for part in (up, down))
+    """Return a lower bound on the bands from any forces, using only the user's own matrix.
+
+    With no `constraint`, segments may also open where there is no bixel.
+    """
+    lower, upper, weights = prescription.terms.T
+    up = np.where(upper < np.inf, forces.clip(0), 0)
+    down = np.where(lower > -np.inf, (-forces).clip(0), 0)
+    cost, gain = (
+        grid.stack(matrix.slopes(np.bincount(prescription.voxels, part, matrix.voxels)))
+        for part in (up, down)
+    )
     gain *= 1 + _ROUNDING
 
     def value(up: Reals, down: Reals, largest: float) -> float:
         """The dual value at the best multiple of these forces, up to the largest."""
-        on, pushed, pulled = up + down > 0, up > 0, down > 0
+        pushed, pulled = up > 0, down > 0
         wanted, spared = down[pulled] * lower[pulled], up[pushed] * upper[pushed]
         linear = wanted.sum() - spared.sum()
         linear -= 1e-12 * (np.abs(wanted).sum() + np.abs(spared).sum())
-        square = np.sum((up + down)[on] ** 2 / weights[on]) / 4
+        square = np.sum((up + down) ** 2 / weights) / 4
         multiple = min(largest, linear / (2 * square)) if linear > 0 < square else 0.0
         return float(multiple * (linear - multiple * square) * (1 - _ROUNDING))
 
     # Either weaken the downward forces until no bixel gains, or all until no segment profits.
     share = (cost[gain > cost] / gain[gain > cost]).min(initial=1)
     bound = value(up, share * down, np.inf)
-    best = best_segment(gain - cost, constraint=constraint, mask=mask)[0].max()
+    mask = grid.mask if constraint else None
+    best = best_segment(gain - cost, constraint=constraint or "none", mask=mask)[0].max()
     return max(0.0, bound, value(up, down, penalty / best) if best else 0.0)

@@ -3,17 +3,15 @@
 import contextlib
 import math
 import zipfile
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Array, Reals
+from leafseq_kernels.support.jit import Array
 
-from ..dose.matrix import DoseMatrix
-from ..fitting.demands import check_prescription
+from ..dose.case import DoseCase, check_structure
 from ..machine.bixels import BixelGrid
 from ..support.arrays import check_entries, numeric
 from ..support.errors import InputError
@@ -25,32 +23,8 @@ from .naming import naming_errors
 from .sparse import check_sparse
 
 _NEEDED = ("data", "indices", "indptr", "shape", "lower", "upper", "x", "y", "bixel_mm")
-_OPTIONAL = ("weights", "beam", "gantry_angles", "structure", "structure_names")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class DoseCase:
-    """The arguments of `fit_dose`, and of `plot_dvh` if the file names structures.
-
-    Attributes
-    ----------
-    dose : scipy.sparse.csc_array
-    grid : BixelGrid
-    lower, upper, weights : (voxels,) arrays
-    structure : (voxels,) array or None
-    structure_names : list of str or None
-    """
-
-    dose: Any
-    grid: BixelGrid
-    lower: Reals
-    upper: Reals
-    weights: Reals
-    structure: Array | None
-    structure_names: list[str] | None
-
-    def __repr__(self) -> str:
-        return f"DoseCase({self.dose.shape[0]} voxels, {self.grid})"
+_BEAMS = ("beam", "gantry_angles", "couch_angles", "isocenters")
+_OPTIONAL = ("weights", *_BEAMS, "structure", "structure_names")
 
 
 def is_dose_case(path: Path) -> bool:
@@ -92,15 +66,14 @@ def _case(arrays: dict[str, Array]) -> DoseCase:
     except (ValueError, TypeError) as error:
         raise InputError(f"data, indices, indptr and shape are no CSC matrix: {error}") from None
     check_memory(100 * dose.shape[0], "its voxels", "load it yourself, and call fit_dose")
-    angles: Any = arrays.get("gantry_angles")
-    size: Any = arrays["bixel_mm"]
-    grid = BixelGrid(
-        arrays["x"], arrays["y"], beam=arrays.get("beam"), bixel_mm=size, gantry_angles=angles
-    )
-    DoseMatrix(dose, grid)  # For its checks.
-    goals = check_prescription(
-        arrays["lower"], arrays["upper"], arrays.get("weights", 1), dose.shape[0]
-    )
-    names = arrays.get("structure_names")
+    setting: dict[str, Any] = {key: arrays[key] for key in ("bixel_mm", *_BEAMS) if key in arrays}
+    grid = BixelGrid(arrays["x"], arrays["y"], **setting)
+    labels, names = arrays.get("structure"), arrays.get("structure_names")
     listed = None if names is None else [str(name) for name in names.astype(str).flat]
-    return DoseCase(dose, grid, *goals, arrays.get("structure"), listed)
+    try:
+        labels = None if labels is None else check_structure(labels, listed, dose.shape[0])
+    except InputError as error:  # Only tables and pictures need it.
+        notify(f"skipped the structures: {error}")
+        labels = None
+    bands = arrays["lower"], arrays["upper"], arrays.get("weights", 1)
+    return DoseCase(dose, grid, *bands, labels, listed)

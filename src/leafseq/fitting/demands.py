@@ -3,13 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from leafseq_kernels.fitting.beam import CONNECTED, FREE, TOUCHING, Limits
 from leafseq_kernels.support.jit import Array
 
-from ..dose.objective import Prescription
-from ..support.arrays import broadcasts, check_nonnegative, numeric, require_all
 from ..support.constraints import ConvexConstraint, check_convex
 from ..support.errors import InputError
 from ..support.options import finite, flag, nonnegative, whole_number
@@ -66,25 +63,3 @@ def check_fit_request(
             f"{label('min_area')} is {min_area!r}, but no legal segment opens over {largest} bixels"
         )
     return FitRequest(count, constraint, limits, float(effort), seed)
-
-
-def check_prescription(
-    lower: ArrayLike, upper: ArrayLike, weights: ArrayLike, voxels: int
-) -> Prescription:
-    checked = []
-    for name, values in {"lower": lower, "upper": upper, "weights": weights}.items():
-        values = numeric(values, name, signed=True)
-        if not broadcasts(values.shape, (voxels,)):
-            raise InputError(f"{name} has shape {values.shape}, but dose has {voxels} voxels")
-        if name == "weights":
-            check_nonnegative(values, name)
-        elif name == "lower":
-            require_all(values, name, lambda x: x < np.inf, "a number below infinity")
-        else:
-            require_all(values, name, lambda x: x > -np.inf, "a number or infinity")
-        checked.append(np.broadcast_to(values, voxels).astype(np.float64))
-    lower, upper, weights = checked
-    if (crossed := np.flatnonzero(lower > upper)).size:
-        v = crossed[0]
-        raise InputError(f"lower[{v}] is {lower[v]}, above upper[{v}], which is {upper[v]}")
-    return Prescription(lower, upper, weights)

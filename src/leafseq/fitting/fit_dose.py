@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from leafseq_kernels.fitting.beam import CONNECTED, Beam
 from leafseq_kernels.support.jit import Reals
 
+from ..dose.case import DoseCase
 from ..dose.matrix import DoseMatrix
 from ..dose.objective import Objective
 from ..dose.relaxation import dual_forces, proven_bound, relax
@@ -23,7 +24,7 @@ from ..support.constraints import ConvexConstraint
 from ..support.errors import InputError
 from ..support.progress import ignore
 from ..support.workers import Workers
-from .demands import FitRequest, check_fit_request, check_prescription
+from .demands import FitRequest, check_fit_request
 from .result import DoseFit, placed_fields
 from .running import Pace, Run, check_run
 from .shapes import obeys, to_apertures, to_beam
@@ -95,25 +96,24 @@ def fit_dose(
         seed=seed,
     )
     run = check_run(time_limit, workers, progress)
-    matrix = DoseMatrix(dose, grid)
-    prescription = check_prescription(lower, upper, weights, matrix.voxels)
+    case = DoseCase(dose, grid, lower, upper, weights)
+    matrix, prescription = case.matrix, case.prescription
     first, earlier = _check_start(start, grid, request)
     if time_limit is not None:
         _compile(matrix, request)
     deadline = run.deadline()
 
-    objective = Objective(matrix, prescription, grid.mask)
+    objective = case.prepared()
     unit = objective.fluence_unit
     scaled = request._replace(limits=request.limits_in(unit, objective.value_unit))
     beams = [to_beam(own, unit) for own in earlier] if earlier else None
     found, forces = _search_and_relax(
         objective, scaled, (first if first is None else first / unit, beams), run, deadline
     )
-    del objective  # Its copy of the matrix is no longer needed.
 
     def value(plan: Sequence[Apertures]) -> float:
         stack = np.array([own.matrix for own in plan])
-        return prescription.objective(matrix.products(stack, np.zeros(matrix.voxels))[0])
+        return prescription.value(matrix.dose(grid.flat(stack)))
 
     plans = [[replace(own, constraint=constraint) for own in earlier]] if earlier else []
     plans += [
@@ -125,9 +125,7 @@ def fit_dose(
         scored, key=lambda entry: entry[0] + request.limits.time_penalty * entry[1]
     )
     fluence = grid.flat([own.matrix for own in plan])
-    bound = proven_bound(
-        matrix, prescription, grid.mask, forces, constraint, request.limits.time_penalty
-    )
+    bound = proven_bound(matrix, grid, prescription, forces, time_penalty, constraint)
     return DoseFit(tuple(plan), fluence, least, time, bound, placed_fields(plan, grid, fluence))
 
 

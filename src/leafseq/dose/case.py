@@ -1,0 +1,194 @@
+"""A dose matrix with its bixels and goals, checked and prepared once."""
+
+import math
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leafseq_kernels.support.jit import Ints, Reals
+
+from ..machine.bixels import BixelGrid
+from ..support.arrays import check_finite, check_nonnegative, numeric, require_all
+from ..support.errors import InputError
+from ..support.options import choice, whole_number
+from ..support.results import ByValue
+from .goals import AnyGoal, Goal, check_bounds, check_voxels, chosen_voxels, for_each_voxel
+from .matrix import DoseMatrix
+from .objective import Objective
+from .prescription import Prescription, goal_name
+from .pyradplan import case_arguments
+from .relaxation import calibrated
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoseCase(ByValue):
+    """A planning problem. Threads may share one, and fits reuse what it has prepared.
+
+    With ``d = dose @ fluence``, the objective is ``sum(weights * (d - clip(d, lower, upper))²)``
+    plus the goals.
+
+    Attributes
+    ----------
+    dose : SciPy sparse or dense matrix, voxels by bixels
+        Nonnegative; CSC is the quickest to read. It is not copied, so do not change it afterwards.
+    grid : BixelGrid
+    lower, upper, weights : (voxels,) arrays
+        Numbers are taken too. `upper` may be infinite.
+    structure : (voxels,) array or None
+        A whole number for each voxel, or -1 for none: for tables and histograms.
+    structure_names : list of str or None
+    goals : tuple
+        Each a `Band`, `DoseVolume`, `MeanDose`, or any function ``dose -> (value, gradient)``
+        over all voxels.
+    masks : dict or None
+        Each structure's voxels by name, if structures overlap. It takes the place of `structure`.
+    fractions : int or None
+        How often a plan is delivered to give this dose. A written plan states it.
+
+    Examples
+    --------
+    >>> from leafseq import MeanDose
+    >>> grid = BixelGrid(x=[0, 5], y=[0, 0], bixel_mm=5)
+    >>> case = DoseCase(np.eye(2), grid, lower=[3, 0], goals=[MeanDose([1], upper=1)])
+    >>> case.objective([2, 4])
+    (10.0, array([-2.,  6.]))
+    """
+
+    dose: Any
+    grid: BixelGrid
+    lower: Any = 0.0
+    upper: Any = math.inf
+    weights: Any = 1.0
+    structure: Any = None
+    structure_names: Sequence[str] | None = None
+    _: KW_ONLY
+    goals: Sequence[AnyGoal] = ()
+    masks: Mapping[str, Any] | None = None
+    fractions: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid, BixelGrid):
+            raise InputError(f"grid is of type {type(self.grid).__name__}; it must be a BixelGrid")
+        values, count = vars(self), self.matrix.voxels
+        if isinstance(self.matrix.entries, np.ndarray):
+            values["dose"] = self.matrix.entries
+        values["lower"], values["upper"] = check_bounds(self.lower, self.upper, count, "dose")
+        values["weights"] = for_each_voxel(self.weights, "weights", count, "dose")
+        check_nonnegative(self.weights, "weights")
+        values["goals"] = _checked_goals(self.goals, count)
+        if self.structure_names is not None:
+            values["structure_names"] = [str(name) for name in self.structure_names]
+        if self.structure is not None:
+            values["structure"] = check_structure(self.structure, self.structure_names, count)
+        if self.masks is not None:
+            values["masks"] = _checked_masks(self.masks, count)
+        if self.fractions is not None:
+            values["fractions"] = whole_number("fractions", self.fractions, 1, 2**31 - 1)
+
+    @classmethod
+    def from_pyradplan(cls, ct: Any, cst: Any, stf: Any, dij: Any) -> Self:
+        """Take the problem that pyRadPlan's optimiser would solve, with its own objectives."""
+        return cls(**case_arguments(ct, cst, stf, dij))
+
+    def objective(self, fluence: ArrayLike) -> tuple[float, Reals]:
+        """Return the value of a flat fluence and its gradient, from the matrix as it was given."""
+        fluence = numeric(fluence, "fluence", signed=True)
+        if fluence.shape != (len(self.grid),):
+            raise InputError(
+                f"fluence has shape {fluence.shape}, but the grid has {len(self.grid)} bixels"
+            )
+        check_finite(fluence, "fluence")
+        value, forces = self.prescription.value_and_forces(self.matrix.dose(fluence))
+        return value, self.matrix.slopes(forces)
+
+    def voxels(self, name: str) -> Ints:
+        """Return the indices of a structure's voxels."""
+        if not self.structures:
+            raise InputError("the case has no structures")
+        choice("the structure", name, self.structures)
+        return self.structures[name].copy()
+
+    @cached_property
+    def structures(self) -> Mapping[str, Ints]:
+        if self.masks is not None or self.structure is None:
+            return self.masks or {}
+        return labelled_voxels(self.structure, self.structure_names)
+
+    @cached_property
+    def matrix(self) -> DoseMatrix:
+        return DoseMatrix(self.dose, self.grid)
+
+    @cached_property
+    def prescription(self) -> Prescription:
+        return Prescription.of(self.lower, self.upper, self.weights, self.goals)
+
+    def prepared(self) -> Objective:
+        """Return the quick form of the objective, for one thread. Its matrix is built once."""
+        with vars(self).setdefault("_lock", threading.Lock()):
+            if "_prepared" not in vars(self):
+                objective = Objective(self.matrix, self.prescription, self.grid.mask)
+                vars(self)["_prepared"] = calibrated(objective, self.prescription)
+        shared: Objective = vars(self)["_prepared"]
+        return shared.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __hash__(self) -> int:
+        return hash(self.dose.shape)
+
+    def __repr__(self) -> str:
+        goals = f", {len(self.goals)} goals" * bool(self.goals)
+        return f"DoseCase({self.dose.shape[0]} voxels, {self.grid}{goals})"
+
+
+def _checked_goals(goals: Any, count: int) -> tuple[AnyGoal, ...]:
+    if not isinstance(goals, Iterable) or isinstance(goals, str | Mapping):
+        raise InputError(f"goals is of type {type(goals).__name__}; it must be a list of goals")
+    for k, goal in enumerate(listed := tuple(goals)):
+        if not callable(goal):
+            raise InputError(
+                f"goals[{k}] is of type {type(goal).__name__}; "
+                "it must be a goal, or a function from dose to (value, gradient)"
+            )
+        if isinstance(goal, Goal):
+            goal.check_size(count, goal_name(k, goal))
+    return listed
+
+
+def _checked_masks(masks: Any, count: int) -> dict[str, Ints]:
+    if not isinstance(masks, Mapping):
+        raise InputError(f"masks is of type {type(masks).__name__}; it must map names to voxels")
+    checked = {}
+    for name, voxels in masks.items():
+        checked[str(name)], length = chosen_voxels(voxels, f"the voxels of {name!r}")
+        check_voxels(checked[str(name)], length, count, f"masks[{name!r}]")
+    return checked
+
+
+def check_structure(structure: ArrayLike, names: Sequence[str] | None, count: int) -> Ints:
+    labels = numeric(structure, "structure", signed=True)
+    if labels.shape != (count,):
+        raise InputError(f"structure has shape {labels.shape}; it must have one value a voxel")
+    whole = "a whole number, or -1 for none"
+    require_all(labels, "structure", lambda x: (x >= -1) & (x < 2**62) & (x == np.floor(x)), whole)
+    if names is not None:
+        below = f"below {len(names)}, the number of names"
+        require_all(labels, "structure", lambda x: x < len(names), below)
+    return labels.copy()
+
+
+def labelled_voxels(structure: Ints, names: Sequence[str] | None) -> dict[str, Ints]:
+    order = np.argsort(structure, kind="stable")
+    numbers, starts = np.unique(structure[order], return_index=True)
+    found: dict[str, Ints] = {}
+    for number, voxels in zip(map(int, numbers), np.split(order, starts[1:]), strict=True):
+        if number >= 0:
+            name = f"structure {number}" if names is None else str(names[number])
+            found[f"{name} ({number})" if name in found else name] = voxels
+    return found
