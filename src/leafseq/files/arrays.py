@@ -18,8 +18,8 @@ from ..support.errors import InputError
 from ..support.memory import check_memory
 from ..support.notices import notify
 from ..support.spelling import spelled
-from . import matlab
-from .matrad import is_workspace, read_workspace
+from .matlab import numeric as matlab
+from .matlab.workspace import is_workspace, read_workspace
 from .naming import angle_in
 from .noise import without_nan, without_noise
 from .options import ReadOptions

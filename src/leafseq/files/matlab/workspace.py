@@ -15,12 +15,12 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Reals
 
-from ..machine.bixels import fields_from_bixels
-from ..machine.field import Field
-from ..support.arrays import check_entries
-from ..support.errors import InputError
-from ..support.memory import MAX_BYTES, check_memory
-from .noise import without_noise
+from ...machine.bixels import fields_from_bixels
+from ...machine.field import Field
+from ...support.arrays import check_entries
+from ...support.errors import InputError
+from ...support.memory import MAX_BYTES, check_memory
+from ..noise import without_noise
 
 _TYPES = {
     1: "i1",

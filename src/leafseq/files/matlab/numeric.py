@@ -9,8 +9,8 @@ from typing import IO, Any
 
 from leafseq_kernels.support.jit import Array
 
-from ..support.errors import InputError
-from .sparse import check_sparse
+from ...support.errors import InputError
+from ..sparse import check_sparse
 
 _NUMERIC = {"double", "single", "logical", "sparse"} | {
     f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)

@@ -1,0 +1,1 @@
+"""MATLAB files: plain arrays, and matRad's workspaces."""
