@@ -1,0 +1,80 @@
+"""Against pyRadPlan's own optimiser. `make peers` gives it an environment of its own."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+from leafseq import DoseCase, InputError
+
+pyradplan = pytest.importorskip("pyRadPlan", reason="pyRadPlan is a peer, and is not installed")
+objectives = pyradplan.optimization.objectives
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.fixture(scope="module")
+def problem():
+    ct, cst = pyradplan.load_tg119()
+    pln = pyradplan.PhotonPlan(machine="Generic")
+    pln.prop_stf = {"gantry_angles": [0, 120], "couch_angles": [0, 15], "bixel_width": 20}
+    pln.prop_dose_calc = {"dose_grid": {"resolution": {"x": 10, "y": 10, "z": 10}}}
+    stf = pyradplan.generate_stf(ct, cst, pln)
+    return ct, cst, stf, pyradplan.calc_dose_influence(ct, cst, stf, pln), pln
+
+
+def with_objective(cst, objective):
+    cst = copy.deepcopy(cst)
+    cst.vois[0].objectives = [objective]
+    return cst
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("SquaredDeviation", {"d_ref": 30}),
+        ("SquaredOverdosing", {"d_max": 20}),
+        ("SquaredUnderdosing", {"d_min": 60}),
+        ("SquaredMimicking", {}),
+        ("MeanDose", {"d_ref": 5}),
+        ("EUD", {"eud_ref": 5, "k": 0.2}),
+        ("MinDVH", {"d": 60, "v_min": 90}),
+        ("MaxDVH", {"d": 5, "v_max": 20}),
+        ("DoseUniformity", {}),
+    ],
+)
+def test_each_objective_has_pyradplans_value_and_gradient(problem, name, options):
+    ct, cst, stf, dij, pln = problem
+    if name == "SquaredMimicking":
+        options = {"d_ref": ct.cube_hu / 50}
+    cst = with_objective(cst, getattr(objectives, name)(priority=1e4, **options))
+    case = DoseCase.from_pyradplan(ct, cst, stf, dij)
+    theirs = pyradplan.optimization.problems.get_problem_from_pln(pln)
+    theirs._ct, theirs._cst, theirs._stf, theirs._dij = ct, copy.deepcopy(cst), stf, dij
+    theirs._initialize()
+    fluence = np.random.default_rng(0).uniform(10, 40, len(case.grid))
+    value, gradient = pickle.loads(pickle.dumps(case)).objective(fluence)
+    assert value == pytest.approx(float(theirs._objective_function(fluence)), rel=1e-4)
+    slopes = np.asarray(theirs._objective_gradient(fluence))
+    assert gradient == pytest.approx(slopes, abs=1e-4 * abs(slopes).max())
+
+
+def test_beams_keep_their_place(problem):
+    case = DoseCase.from_pyradplan(*problem[:4])
+    assert (case.grid.gantry_angles, case.grid.couch_angles) == ((0, 120), (0, 15))
+    assert case.grid.isocenters[1] == tuple(problem[2].beams[1].iso_center)
+    assert list(case.structures) == [voi.name for voi in problem[1].vois]
+
+
+def test_errors(problem):
+    ct, cst, stf, dij, _ = problem
+    protons, unknown = copy.deepcopy(stf), copy.deepcopy(cst)
+    vars(protons.beams[1])["radiation_mode"] = "protons"
+    vars(unknown.vois[0])["objectives"] = [{"name": "Cure"}]
+    for arguments, message in [
+        ((ct, cst, protons, dij), "beam 1 is of protons"),
+        ((ct, unknown, stf, dij), "an objective of Core cannot be read"),
+        ((ct, stf, cst, dij), "not pyRadPlan's cst"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            DoseCase.from_pyradplan(*arguments)
