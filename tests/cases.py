@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from scipy import sparse
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -115,3 +116,34 @@ def matrad_workspace(beams):
         [(np.uint8(90 * k), 10.0, 5, rays) for k in range(beams)], [(n, "O") for n in names]
     )
     return {"loose": np.eye(3), "stf": stf, "resultGUI": {"w": np.arange(1, 3 * beams + 1.0)}}
+
+
+def cell(*rows):
+    """A MATLAB cell array, for `savemat`."""
+    array = np.empty((len(rows), len(rows[0])), object)
+    for i, j in np.ndindex(array.shape):
+        array[i, j] = rows[i][j]
+    return array
+
+
+def matrad_objective(name, *parameters):
+    kind = name if "." in name else f"DoseObjectives.matRad_{name}"
+    return {"className": kind, "parameters": cell(parameters), "penalty": 50.0}
+
+
+def matrad_case(*objectives):
+    """Two beams of three bixels, five fractions, and a dose grid of every other CT voxel in y."""
+    axes = {"x": [0.0, 2, 4], "z": [7.0], "resolution": {"x": 2, "y": 1, "z": 3}}
+    dose = sparse.csc_array(np.random.default_rng(0).random((6, 6)))
+    dij = {"ctGrid": axes | {"y": [0.0, 1, 2, 3]}, "doseGrid": axes | {"y": [0.4, 2.6]}}
+    stf = matrad_workspace(2)["stf"]
+    stf = np.array([(*beam, [10, 20, 30]) for beam in stf], [*stf.dtype.descr, ("isoCenter", "O")])
+    target = objectives or [matrad_objective("SquaredDeviation", 10)]
+    body = [matrad_objective("SquaredOverdosing", 5)]
+    cst = cell(
+        [0, "Body", "OAR", cell([np.arange(1, 13)]), {"Priority": 2}, cell(body)],
+        [1, "Zielgröße", "TARGET", cell([[1, 2, 4, 8]]), {"Priority": 1}, cell(target)],
+        [2, "Marker", "OAR", cell([[12]]), {"Priority": 0}, np.zeros((0, 0))],
+    )
+    pln = {"radiationMode": "photons", "numOfFractions": 5}
+    return {"dij": dij | {"physicalDose": cell([dose])}, "stf": stf, "cst": cst, "pln": pln}

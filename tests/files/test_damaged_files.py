@@ -9,7 +9,7 @@ from hypothesis import given
 from scipy import sparse
 from scipy.io import savemat
 
-from cases import ECLIPSE, ROOT, matrad_workspace, seeds, uniform
+from cases import ECLIPSE, ROOT, matrad_case, matrad_workspace, seeds, uniform
 from leafseq import InputError, read, read_dose_case
 from plans import beam, plan_bytes
 
@@ -79,6 +79,20 @@ def test_damage(tmp_path, name, seed):
             )
         assert name in message
         assert message.isprintable()
+
+
+@given(seeds)
+def test_damage_to_a_matrad_case(tmp_path, seed):
+    rng, data = random.Random(seed), bytearray(saved(lambda file: savemat(file, matrad_case())))
+    for _ in range(rng.randint(1, 3)):
+        data[rng.randrange(128, len(data))] = rng.choice([0, 1, 127, 255, rng.randrange(256)])
+    (tmp_path / "a.mat").write_bytes(data)
+    try:
+        message = f"a.mat: {read_dose_case(tmp_path / 'a.mat')}"
+    except InputError as error:
+        message = str(error)
+    assert "a.mat" in message
+    assert message.isprintable()
 
 
 def test_column_pointers_that_lead_outside_an_empty_matrix(tmp_path):

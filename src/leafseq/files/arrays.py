@@ -19,6 +19,7 @@ from ..support.memory import check_memory
 from ..support.notices import notify
 from ..support.spelling import spelled
 from .matlab import numeric as matlab
+from .matlab.values import Variables
 from .matlab.workspace import is_workspace, read_workspace
 from .naming import angle_in
 from .noise import without_nan, without_noise
@@ -31,7 +32,7 @@ _MAX_FIELDS = 100_000
 
 
 @contextmanager
-def _damage_as_input_error(kind: str) -> Iterator[None]:
+def damage_as_input_error(kind: str) -> Iterator[None]:
     """NumPy, SciPy and zipfile raise all manner of exceptions for a damaged file."""
     try:
         yield
@@ -49,7 +50,7 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], int]:
 
 
 def read_npy(path: Path, options: ReadOptions) -> list[Field]:
-    with open(path, "rb") as file, _damage_as_input_error("NPY"):
+    with open(path, "rb") as file, damage_as_input_error("NPY"):
         _choose({path.stem: _npy_header(file)}, None, path)
         file.seek(0)
         return _fields(
@@ -70,7 +71,7 @@ def read_npz(path: Path, select: Collection[str] | None, options: ReadOptions) -
 
 
 def load_npz(path: Path, choose: Callable[[Listing], list[str]]) -> dict[str, Array]:
-    with open(path, "rb") as file, _damage_as_input_error("NPZ"), zipfile.ZipFile(file) as archive:
+    with open(path, "rb") as file, damage_as_input_error("NPZ"), zipfile.ZipFile(file) as archive:
         members = {member.removesuffix(".npy"): member for member in archive.namelist()}
         if len(members) < len(archive.namelist()):
             raise InputError("two of its arrays have the same name")
@@ -86,10 +87,10 @@ def load_npz(path: Path, choose: Callable[[Listing], list[str]]) -> dict[str, Ar
 
 
 def read_mat(path: Path, select: Collection[str] | None, options: ReadOptions) -> list[Field]:
-    with open(path, "rb") as file, _damage_as_input_error("MATLAB"):
+    with open(path, "rb") as file, damage_as_input_error("MATLAB"):
+        if is_workspace(variables := Variables(file)):
+            return read_workspace(variables)
         listing = matlab.listing(file)
-        if is_workspace(listing):
-            return read_workspace(file, list(listing))
         # MATLAB stacks its pages along the last axis.
         paged = {name: (shape[2:] + shape[:2], size) for name, (shape, size) in listing.items()}
         arrays = matlab.load(file, _choose(paged, select, path))

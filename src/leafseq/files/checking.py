@@ -12,8 +12,8 @@ from ..support.options import finite
 from .atomic import PathLike
 from .dicom.beams import treatment_beams
 from .dicom.dataset import opened_plan
+from .kinds import kind_of
 from .naming import naming_errors
-from .reading import kind_of
 from .standard_input import as_file
 from .stored import read_json
 

@@ -1,4 +1,4 @@
-"""A dose matrix with its prescription and bixels, in one NPZ file."""
+"""A dose matrix with its prescription and bixels, in one file."""
 
 import contextlib
 import math
@@ -17,8 +17,11 @@ from ..support.arrays import check_entries, numeric
 from ..support.errors import InputError
 from ..support.memory import check_memory
 from ..support.notices import notify
-from .arrays import Listing, load_npz
+from .arrays import Listing, damage_as_input_error, load_npz
 from .atomic import PathLike
+from .kinds import kind_of
+from .matlab.case import read_case
+from .matlab.values import Variables
 from .naming import naming_errors
 from .sparse import check_sparse
 
@@ -28,16 +31,23 @@ _OPTIONAL = ("weights", *_BEAMS, "structure", "structure_names")
 
 
 def is_dose_case(path: Path) -> bool:
-    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
-        return {"data.npy", "indices.npy", "indptr.npy"} <= set(archive.namelist())
+    with contextlib.suppress(Exception):
+        if path.is_file() and kind_of(path) == ".mat":
+            with open(path, "rb") as file:
+                variables = Variables(file)
+            return all(name in variables for name in ("dij", "cst", "stf"))
+        with zipfile.ZipFile(path) as archive:
+            return {"data.npy", "indices.npy", "indptr.npy"} <= set(archive.namelist())
     return False
 
 
 def read_dose_case(path: PathLike) -> DoseCase:
-    """Read an NPZ file with a dose matrix in CSC form; docs/files.md lists the keys."""
-    with naming_errors(Path(path)):
-        arrays = load_npz(Path(path), partial(_choose, path))
-        return _case(arrays)
+    """Read a matRad workspace, or an NPZ file with a dose matrix; docs/files.md describes both."""
+    with naming_errors(path := Path(path)):
+        if kind_of(path) != ".mat":
+            return _case(load_npz(path, partial(_choose, path)))
+        with open(path, "rb") as file, damage_as_input_error("MATLAB"):
+            return read_case(Variables(file))
 
 
 def _choose(path: PathLike, listing: Listing) -> list[str]:

@@ -1,6 +1,5 @@
 """Choose the reader for a file."""
 
-import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Literal
@@ -13,9 +12,9 @@ from ..support.notices import notify
 from ..support.spelling import either
 from .arrays import read_mat, read_npy, read_npz
 from .atomic import PathLike
-from .dicom.dataset import is_dicom
 from .dicom.fluence import read_plan
 from .dose_case import is_dose_case
+from .kinds import SPREADSHEETS, kind_of
 from .naming import naming_errors
 from .options import ReadOptions
 from .standard_input import as_file
@@ -24,13 +23,6 @@ from .text.eclipse import is_eclipse, read_eclipse
 from .text.lexing import lines_of
 from .text.table import read_tables
 
-_SPREADSHEETS = (".xls", ".xlsx", ".ods")
-_MARKS = {
-    rb"\x93NUMPY": ".npy",
-    rb"PK\x03\x04": ".npz",
-    rb"(?s)MATLAB.{120}(IM|MI)": ".mat",
-    rb'\s*\{\s*"': ".json",
-}
 _LONG = 20  # A shorter vector is taken for a field without comment.
 
 
@@ -101,24 +93,6 @@ def read(
     return fields
 
 
-def kind_of(path: Path) -> str:
-    """Return the ending that fits a file: by its first bytes if they tell, else its own."""
-    suffix = path.suffix.lower()
-    if is_dicom(path):
-        return ".dcm"
-    if not path.is_file() or suffix in _SPREADSHEETS:
-        return "" if suffix == ".dcm" else suffix
-    with open(path, "rb") as file:
-        head = file.read(128)
-    if suffix not in (".npy", ".npz", ".json"):
-        for mark, kind in _MARKS.items():
-            if re.match(mark, head):
-                return kind
-    # MATLAB's `save -ascii` writes text under the same ending.
-    text = suffix == ".mat" and head and b"\0" not in head and not head.startswith(b"MATLAB")
-    return "" if text or suffix == ".dcm" else suffix
-
-
 def _selected(fields: list[Field], names: Collection[str] | None) -> list[Field]:
     if names is not None:
         chosen: dict[int, Field] = {}
@@ -153,7 +127,7 @@ def _read(
             return read_mat(path, select, options)
         case ".json":
             return read_json(path)
-    if kind in _SPREADSHEETS:
+    if kind in SPREADSHEETS:
         raise InputError("spreadsheets are not read; save the sheet as CSV")
     lines = lines_of(path)
     if kind == ".optimal_fluence" or is_eclipse(lines):

@@ -1,0 +1,128 @@
+"""A matRad workspace as the problem that matRad's optimiser would solve."""
+
+from typing import Any
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Ints, Reals
+
+from ...dose.case import DoseCase
+from ...dose.regions import Region, structure_arguments
+from ...machine.bixels import BixelGrid
+from ...support.arrays import require_all
+from ...support.errors import InputError
+from ...support.memory import check_memory
+from ...support.notices import notify
+from ...support.options import whole_number
+from .objectives import goals_of
+from .values import Value, Variables
+from .workspace import beams_of, check_photons
+
+_AXES = "yxz"  # In the order in which voxels are counted, the quickest first.
+
+
+def read_case(variables: Variables) -> DoseCase:
+    if missing := [name for name in ("dij", "stf", "cst", "pln") if name not in variables]:
+        raise InputError(
+            f"it is no whole matRad workspace saved with '-v7': it lacks {', '.join(missing)}"
+        )
+    stf, cst, pln = map(variables.read, ("stf", "cst", "pln"))
+    check_photons(pln)
+    check_photons(stf)
+    fractions = whole_number("pln.numOfFractions", pln["numOfFractions"].number(), 1, 10**6)
+    dij = variables.read("dij", any_size=True)
+    if len(scenarios := list(filter(None, dij["physicalDose"].cells()))) != 1:
+        raise InputError(f"dij has {len(scenarios)} scenarios; only one can be fitted")
+    dose = scenarios[0].matrix()
+    dose *= fractions
+    check_memory(100 * dose.shape[0], "its voxels", "use a coarser dose grid")
+    regions, goals = _structures(cst, _Resampling(dij, dose.shape[0]), fractions)
+    named = structure_arguments(regions, dose.shape[0])
+    return DoseCase(dose, _grid(stf, dij), goals=goals, fractions=fractions, **named)
+
+
+def _grid(stf: Value, dij: Value) -> BixelGrid:
+    beams = beams_of(stf)
+    if len(set(beams.bixel_widths)) != 1:
+        raise InputError("the beams of stf must have bixels of one width")
+    rays = stf.each("ray")
+    energies = [own.each("energy")[0].number() for own in rays if "energy" in own]
+    return BixelGrid(
+        *np.concatenate(beams.rays).T,
+        beam=np.repeat(1 + np.arange(len(rays)), [*map(len, beams.rays)]),
+        bixel_mm=beams.bixel_widths[0],
+        gantry_angles=beams.gantry_angles,
+        couch_angles=beams.couch_angles,
+        collimator_angles=beams.collimator_angles,
+        isocenters=_isocenters(stf, dij),
+        energies=energies or None,
+    )
+
+
+def _isocenters(stf: Value, dij: Value) -> Reals | None:
+    """Before it had ``cubeCoordOffset``, matRad put the CT's first voxel one voxel from 0."""
+    if "isoCenter" not in stf:
+        return None
+    given = np.array([own.numbers(3) for own in stf.each("isoCenter")])
+    if "doseGrid" in dij and "cubeCoordOffset" in dij["doseGrid"]:
+        return given
+    if "ctGrid" not in dij or "resolution" not in (ct := dij["ctGrid"]):
+        notify("the isocentre is left out: without dij.ctGrid, its place in the patient is unknown")
+        return None
+    given += [ct[axis].numbers()[0] - ct["resolution"][axis].number() for axis in "xyz"]
+    return given
+
+
+class _Resampling:
+    """From voxels of the CT to those of the dose grid, by the nearest neighbour."""
+
+    def __init__(self, dij: Value, count: int) -> None:
+        self.size, self._sources = count, np.arange(count)
+        if "ctGrid" not in dij or "doseGrid" not in dij:
+            return
+        ct, own = ([dij[grid][a].numbers() for a in _AXES] for grid in ("ctGrid", "doseGrid"))
+        if (voxels := np.prod([*map(len, own)])) != count:
+            raise InputError(f"dij.doseGrid has {voxels} voxels, but dij.physicalDose {count}")
+        nearest = [
+            np.searchsorted((fine[1:] + fine[:-1]) / 2, coarse, "right")
+            for fine, coarse in zip(ct, own, strict=True)
+        ]
+        shape = tuple(map(len, ct))
+        self._sources = np.ravel_multi_index(np.ix_(*nearest), shape, order="F").ravel("F")
+        self.size = int(np.prod(shape))
+
+    def indices(self, given: Value) -> Ints:
+        numbers, need = given.numbers(), f"a voxel from 1 to {self.size}"
+        require_all(numbers, given.name, lambda x: x == x.clip(1, self.size).round(), need)
+        return numbers.astype(np.int64) - 1
+
+    def __call__(self, indices: Ints) -> Ints:
+        return np.flatnonzero(np.isin(self._sources, indices))
+
+
+def _structures(cst: Value, resampling: _Resampling, fractions: int) -> tuple[list[Region], Any]:
+    if not cst.is_cell or len(cst.shape) != 2 or cst.shape[1] < 6:
+        raise InputError("cst must be a cell array of six or more columns")
+    cells, count = cst.cells(), cst.shape[0]
+    names, kinds, members, properties, objectives = (
+        cells[column * count : (column + 1) * count] for column in range(1, 6)
+    )
+    regions = [
+        Region(name.text(), resampling(resampling.indices(own.cells()[0])), p["Priority"].number())
+        for name, own, p in zip(names, members, properties, strict=True)
+    ]
+    goals = []
+    for region, kind, own in zip(regions, kinds, objectives, strict=True):
+        if own and kind.text() not in ("OAR", "TARGET"):
+            notify(f"the objectives of {region.name} are left out, as its type is {kind.text()}")
+        elif own:
+            voxels = region.voxels
+            for other, given in zip(regions, objectives, strict=True):
+                if given and other.priority < region.priority:
+                    voxels = np.setdiff1d(voxels, other.voxels, assume_unique=True)
+            if not voxels.size:
+                raise InputError(f"{region.name} has an objective, but is empty on the dose grid")
+            goals += goals_of(own, voxels, fractions)
+    if not goals:
+        raise InputError("no structure of cst has an objective")
+    return regions, goals

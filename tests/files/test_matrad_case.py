@@ -1,0 +1,92 @@
+import struct
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from cases import DATA, matrad_case, matrad_objective, matrad_workspace, needs_data
+from leafseq import InputError, read, read_dose_case
+
+TARGET, BODY = [0, 1, 3], [2, 4, 5]
+
+
+def case_of(tmp_path, workspace, **options):
+    savemat(tmp_path / "a.mat", workspace, **options)
+    return read_dose_case(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize(
+    ("objective", "value"),
+    [
+        (("SquaredDeviation", 50), lambda d: np.mean((d - 10) ** 2)),
+        (("SquaredOverdosing", 50), lambda d: np.mean((d - 10).clip(0) ** 2)),
+        (("SquaredUnderdosing", 50), lambda d: np.mean((10 - d).clip(0) ** 2)),
+        (("MinDVH", 100, 60), lambda d: np.sum((np.sort(d)[1:] - 20) ** 2) / 3),
+        (("MaxDVH", 5, 60), lambda d: np.sum((np.sort(d)[:2] - 1) ** 2) / 3),
+        (("EUD", 100, 3.5), lambda d: (np.mean(d**3.5) ** (1 / 3.5) - 20) ** 2),
+        (("MeanDose", 100, 1), lambda d: 20 - d.mean()),
+        (("MeanDose", 100, 2), lambda d: (20 - d.mean()) ** 2),
+    ],
+)
+def test_each_objective_has_the_value_that_matrad_gives_one_fraction(tmp_path, objective, value):
+    workspace, fluence = matrad_case(matrad_objective(*objective)), np.arange(1.0, 7)
+    d = workspace["dij"]["physicalDose"][0, 0] @ fluence
+    expected = 50 * value(d[TARGET]) + 50 * np.mean((d[BODY] - 1).clip(0) ** 2)
+    case = case_of(tmp_path, workspace, do_compression=True)
+    found, gradient = case.objective(fluence)
+    assert found == pytest.approx(expected)
+    assert gradient[2] == pytest.approx(
+        (case.objective(fluence + 1e-6 * np.eye(6)[2])[0] - found) / 1e-6, rel=1e-4
+    )
+    assert case.dose @ fluence == pytest.approx(5 * d)
+
+
+def test_structures_and_beams(tmp_path):
+    case = case_of(tmp_path, workspace := matrad_case())
+    assert (case.voxels("Zielgröße").tolist(), len(case.voxels("Body"))) == (TARGET, 6)
+    assert (case.structure.tolist(), case.fractions) == ([1, 1, 0, 1, 0, 2], 5)
+    field = case.grid.fields(np.zeros(6))[1]
+    assert (field.name, field.gantry_angle, field.couch_angle) == ("beam 2", 90, 10)
+    assert field.isocenter == (8, 19, 34)
+    workspace["dij"]["doseGrid"]["cubeCoordOffset"] = [0, 0, 0]
+    assert case_of(tmp_path, workspace).grid.isocenters[0] == (10, 20, 30)
+
+
+def test_an_object_beside_the_plan_is_passed_over(tmp_path):
+    savemat(path := tmp_path / "a.mat", matrad_case() | {"resultGUI": {"w": np.ones(6)}})
+    name = struct.pack("<HH4s", 1, 4, b"note")
+    body = struct.pack("<4I", 6, 8, 17, 0) + name + name.replace(b"note", b"MCOS")
+    data = path.read_bytes()
+    path.write_bytes(data[:128] + struct.pack("<II", 14, len(body)) + body + data[128:])
+    assert len(read(path)) == read_dose_case(path).grid.shape[0] == 2
+
+
+def with_target(voxels):
+    workspace = matrad_case()
+    workspace["cst"][1, 3][0, 0] = voxels
+    return workspace
+
+
+@pytest.mark.parametrize(
+    ("workspace", "message"),
+    [
+        (matrad_workspace(1), "lacks dij, cst, pln"),
+        (matrad_case() | {"pln": {"radiationMode": "protons"}}, "'protons'; leaves shape only"),
+        (matrad_case(matrad_objective("Variance", 1)), r"cst\{2,6\}.*matRad_Variance"),
+        (matrad_case(matrad_objective("DoseConstraints.matRad_MinMaxDose", 1)), "MinMaxDose"),
+        (matrad_case(matrad_objective("EUD", 1, 1) | {"robustness": "STOCH"}), "STOCH"),
+        (matrad_case({"type": "square deviation"}), "className"),
+        (with_target([2]), "Zielgröße has an objective, but is empty"),
+        (with_target([13]), "from 1 to 12"),
+    ],
+)
+def test_errors(tmp_path, workspace, message):
+    with pytest.raises(InputError, match=message):
+        case_of(tmp_path, workspace)
+
+
+@needs_data
+def test_matrads_own_workspace():
+    case = read_dose_case(DATA / "files/matRad_photons_testData.mat")
+    assert [(len(goal.voxels), goal.upper) for goal in case.goals] == [(8, 45), (1144, 0)]
+    assert (case.fractions, case.grid.isocenters[1]) == (30, (-5, -5, -5))
