@@ -31,9 +31,6 @@ from .row_moves import (
 )
 from .weights import move_weights
 
-OVERLAP = 0.1
-"""The least overlap of neighbouring spans in a connected segment, in bixels."""
-
 _MARGIN = 1e-9  # Keeps an area above its limit however the sum is rounded.
 
 
@@ -44,9 +41,11 @@ class Schedule(NamedTuple):
 
 
 @helper
-def _set_bounds(leaves: Reals, i: int, limits: Limits, areas: Reals, spans: Reals, n: int) -> None:
+def _set_bounds(
+    leaves: Reals, i: int, limits: Limits, areas: Reals, spans: Reals, misfit: Misfit
+) -> None:
     """Load row i's spans, with what their segments demand. `areas` leaves this row out."""
-    overlap = OVERLAP if limits.shape == CONNECTED else 0.0
+    n, height, overlap = misfit.excess.shape[1], misfit.heights[i], limits.overlap
     for k in range(len(spans)):
         low, high, neighbours, far = 0.0, float(n), 0, False
         for way in range(-1, 2 if limits.shape != FREE else -1, 2):
@@ -59,11 +58,10 @@ def _set_bounds(leaves: Reals, i: int, limits: Limits, areas: Reals, spans: Real
         lacking = limits.min_area + _MARGIN - areas[k] if limits.min_area > 0 else 0.0
         bridge = neighbours == 2 if limits.shape == CONNECTED else low > high
         spans[k, LEFT], spans[k, RIGHT] = leaves[i, k, 0], leaves[i, k, 1]
-        spans[k, MAX_LEFT], spans[k, MIN_RIGHT] = high - overlap, low + overlap
-        spans[k, MIN_WIDTH], spans[k, MAY_CLOSE] = (
-            max(lacking, overlap),
-            lacking <= 0 and not bridge,
-        )
+        spans[k, MAX_LEFT] = min(high - overlap, limits.max_left)
+        spans[k, MIN_RIGHT] = max(low + overlap, limits.min_right)
+        spans[k, MIN_WIDTH] = max(lacking / height, limits.min_width)
+        spans[k, MAY_CLOSE] = limits.may_close and lacking <= 0 and not bridge
         if far and limits.shape == CONNECTED:
             spans[k, MAX_LEFT] = -1.0
 
@@ -71,7 +69,7 @@ def _set_bounds(leaves: Reals, i: int, limits: Limits, areas: Reals, spans: Real
 @kernel
 def anneal(beam: Beam, misfit: Misfit, limits: Limits, schedule: Schedule, random: Array) -> Reals:
     """Improve a beam of one or more segments, and return what each is worth (`move_weights`)."""
-    (weights, leaves), (excess, importance) = beam, misfit
+    (weights, leaves), (excess, importance, heights) = beam, misfit
     (m, n), count = excess.shape, len(weights)
     spans, bixels = np.empty((count, COLUMNS)), np.zeros((n + 1, 4))
     areas, worth = np.empty(count), np.zeros(count)
@@ -79,21 +77,18 @@ def anneal(beam: Beam, misfit: Misfit, limits: Limits, schedule: Schedule, rando
         for k in range(count):
             spans[k, WEIGHT], areas[k] = weights[k], 0.0
             for i in range(m):
-                areas[k] += leaves[i, k, 1] - leaves[i, k, 0]
+                areas[k] += heights[i] * (leaves[i, k, 1] - leaves[i, k, 0])
         for i in range(m):
             holes = 0
             for j in range(n):
-                holes += int(importance[i, j] == 0)
-                bixels[j, EXCESS], bixels[j, IMPORTANCE], bixels[j, RUN] = (
-                    excess[i, j],
-                    importance[i, j],
-                    holes,
-                )
+                cost = importance[i, j] if importance[i, j] > 0 else limits.hole_cost
+                holes += int(cost == 0)
+                bixels[j, EXCESS], bixels[j, IMPORTANCE], bixels[j, RUN] = excess[i, j], cost, holes
             if holes == n:
                 continue
             for k in range(count):
-                areas[k] -= leaves[i, k, 1] - leaves[i, k, 0]
-            _set_bounds(leaves, i, limits, areas, spans, n)
+                areas[k] -= heights[i] * (leaves[i, k, 1] - leaves[i, k, 0])
+            _set_bounds(leaves, i, limits, areas, spans, misfit)
             slide(spans, bixels, random)
             for _ in range(int(schedule.jumps + uniform(random))):
                 jump(spans, bixels, random, -schedule.heat * math.log(1 - uniform(random)))
@@ -102,7 +97,7 @@ def anneal(beam: Beam, misfit: Misfit, limits: Limits, schedule: Schedule, rando
                 if spans[k, RIGHT] - spans[k, LEFT] < _MARGIN and spans[k, MAY_CLOSE]:
                     spans[k, LEFT] = spans[k, RIGHT] = 0.0
                 leaves[i, k, 0], leaves[i, k, 1] = spans[k, LEFT], spans[k, RIGHT]
-                areas[k] += spans[k, RIGHT] - spans[k, LEFT]
+                areas[k] += heights[i] * (spans[k, RIGHT] - spans[k, LEFT])
             for j in range(n):
                 excess[i, j] = bixels[j, EXCESS]
         move_weights(beam, misfit, limits, worth)

@@ -1,7 +1,7 @@
 """One beam's segments, and the target that they are fitted to.
 
 The misfit is ``sum(importance * (delivered - target)²) + time_penalty * sum(weights)``. A hole,
-where no segment may open, has importance 0.
+where no segment should open, has importance 0.
 """
 
 import math
@@ -25,13 +25,23 @@ class Beam(NamedTuple):
 class Misfit(NamedTuple):
     excess: Reals  # Delivered less target, kept current.
     importance: Reals
+    heights: Reals  # Of the rows, for a segment's area.
 
 
 class Limits(NamedTuple):
+    """Lengths are in columns, and are those of the light, not of the leaves."""
+
     shape: int
     min_area: float
     min_weight: float
     time_penalty: float
+    leak: float = 0.0  # The share of a segment's weight that reaches every bixel besides.
+    min_width: float = 0.0  # Of an open span.
+    overlap: float = 0.0  # Of neighbouring spans, unless the shape is FREE.
+    may_close: bool = True
+    max_left: float = math.inf
+    min_right: float = 0.0
+    hole_cost: float = 0.0  # The importance of a hole to a leaf. At 0, it is a wall.
 
 
 @inline
@@ -48,7 +58,17 @@ def add_segment(leaves: Reals, k: int, weight: float, fluence: Reals) -> None:
             fluence[i, np.uint64(j)] += weight * opening(left, right, j)
 
 
+@helper
+def add_everywhere(amount: float, fluence: Reals) -> None:
+    for i in range(len(fluence) if amount else 0):
+        for j in range(fluence.shape[1]):
+            fluence[i, j] += amount
+
+
 @kernel
-def add_beam(beam: Beam, fluence: Reals) -> None:
+def add_beam(beam: Beam, leak: float, fluence: Reals) -> None:
+    time = 0.0
     for k in range(len(beam.weights)):
         add_segment(beam.leaves, k, beam.weights[k], fluence)
+        time += beam.weights[k]
+    add_everywhere(leak * time, fluence)

@@ -24,12 +24,18 @@ def _extend(gain: Reals, i: int, start: int, way: int) -> int:
 
 
 @kernel
-def find_best_piece(gain: Reals, left: Positions, right: Positions) -> float:
-    """Fill in the positions, with closed pairs at 0, and return the gain. Holes are -inf."""
+def find_best_piece(
+    gain: Reals, left: Positions, right: Positions, all_rows: bool = False
+) -> float:
+    """Fill in the positions, with closed pairs at 0, and return the gain. Holes are -inf.
+
+    With `all_rows`, the piece must reach from the first row to the last.
+    """
     m, n = gain.shape
     best, links = np.full((m, n), -np.inf), np.empty((m, n), np.int64)
     scans, sources = np.empty((2, 2, n)), np.empty((2, n), np.int64)
-    top, i, here = 0.0, -1, 0
+    nothing = -np.inf if all_rows else 0.0
+    top, i, here = nothing, -1, 0
     for row in range(m):
         left[row] = right[row] = 0
         for way in range(2):
@@ -38,7 +44,7 @@ def find_best_piece(gain: Reals, left: Positions, right: Positions) -> float:
             run, linked, source = 0.0, -np.inf, 0
             for step in range(n):
                 j = n - 1 - step if way else step
-                above = max(0.0, best[row - 1, j]) if row else 0.0
+                above = max(nothing, best[row - 1, j]) if row else 0.0
                 if above + run >= linked:
                     linked, source = above + run, j
                 linked += gain[row, j]
@@ -51,9 +57,9 @@ def find_best_piece(gain: Reals, left: Positions, right: Positions) -> float:
                         scans[way, 1, j] + scans[1 - way, 0, j],
                         sources[way, j],
                     )
-            if best[row, j] > top:
+            if best[row, j] > top and (row == m - 1 or not all_rows):
                 top, i, here = best[row, j], row, j
-    while i >= 0 and best[i, here] > 0:
+    while i >= 0 and best[i, here] > nothing:
         link = links[i, here]
         left[i], right[i] = (
             _extend(gain, i, min(here, link), -1),

@@ -23,6 +23,7 @@ EXCESS, IMPORTANCE, RUN, _OLD_EXCESS = range(4)
 
 _EXCHANGES = 0.7  # The share of jumps that try to exchange spans, or one leaf of each.
 _PAIRS = 0.8  # The share of the others that place two spans, not one.
+_ROUNDING = 1e-13
 
 
 @inline
@@ -79,7 +80,7 @@ def _legal(spans: Reals, bixels: Reals, k: int, left: float, right: float) -> bo
         return bool(left == right and spans[k, MAY_CLOSE] > 0)
     touches = left <= spans[k, MAX_LEFT] and right >= spans[k, MIN_RIGHT]
     whole = bixels[int(left), RUN] == bixels[math.ceil(right) - 1, RUN]
-    return bool(touches and whole and right - left >= spans[k, MIN_WIDTH])
+    return bool(touches and whole and right - left >= spans[k, MIN_WIDTH] - _ROUNDING)
 
 
 @helper
