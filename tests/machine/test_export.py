@@ -167,6 +167,8 @@ def test_angles_and_the_templates_patient_survive(tmp_path):
     assert plan.ReferencedStructureSetSequence[0].ReferencedSOPInstanceUID == "1.2.9"
     assert (plan.ApprovalStatus, plan.SOPInstanceUID != "1.2.3") == ("UNAPPROVED", True)
     assert (found.gantry_angle, found.couch_angle, found.collimator_angle) == (30, 350, 45)
-    assert (found.isocenter, found.energy) == ((10, -20, 32.5), 10)
+    # Feet first, the room's -Y is the patient's +z, and the couch turns that 10 degrees towards -x.
+    moved = 10 - 2.5 * np.sin(np.radians(10)), -20, 30 + 2.5 * np.cos(np.radians(10))
+    assert (*found.isocenter, found.energy) == pytest.approx((*moved, 10))
     with pytest.raises(InputError, match="also an input"):
         write_dicom(template, field.sequenced(), "hd120", template=template)

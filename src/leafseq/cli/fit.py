@@ -11,9 +11,10 @@ import numpy as np
 from ..files.dose_case import is_dose_case, read_dose_case
 from ..fitting.fit import fit
 from ..fitting.fit_dose import fit_dose
-from ..machine.field import Field, with_segments
+from ..machine.field import Field
 from ..machine.layout import pairs_of
 from ..machine.machine import Machine
+from ..machine.sequenced import with_segments
 from ..plot.dvh import plot_dvh
 from ..plot.rendering import render
 from ..support.errors import InputError

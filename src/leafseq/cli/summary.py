@@ -5,8 +5,9 @@ from typing import Any
 
 from ..machine.collimator import describe_shift
 from ..machine.export import Exported
-from ..machine.field import Field, with_segments
+from ..machine.field import Field
 from ..machine.machine import PRESETS, Machine
+from ..machine.sequenced import with_segments
 from ..segments.segmentation import Segmentation
 from ..support.notices import plain
 

@@ -1,12 +1,11 @@
 """Check a plan, on disk or in memory, against a machine."""
 
 import os
-from collections.abc import Iterable
 from pathlib import Path
 
-from ..machine.field import Field, with_segments
 from ..machine.layout import as_they_are
 from ..machine.machine import Machine, as_machine
+from ..machine.sequenced import Sequenced, with_segments
 from ..machine.violations import Violation, violations
 from ..support.options import finite
 from .atomic import PathLike
@@ -19,7 +18,7 @@ from .stored import read_json
 
 
 def check(
-    plan: PathLike | Iterable[Field] | Field,
+    plan: PathLike | Sequenced,
     machine: Machine | str,
     *,
     mu_per_unit: float | None = None,
@@ -28,7 +27,7 @@ def check(
 
     Parameters
     ----------
-    plan : path, Field or iterable of Field
+    plan : path, fit, Field or iterable of Field
         An RT Plan or leafseq's JSON; or sequenced fields on the machine's leaves. Fields are taken
         as they are, before `write_dicom` would adapt them.
     machine : Machine or str
@@ -37,7 +36,9 @@ def check(
         For fields, as in `write_dicom`.
     """
     machine = as_machine(machine)
-    if mu_per_unit is not None:
+    if mu_per_unit is None:
+        mu_per_unit = getattr(plan, "mu_per_unit", None)
+    else:
         mu_per_unit = finite("mu_per_unit", mu_per_unit, positive=True)
     beams = []
     if isinstance(plan, str | os.PathLike):

@@ -2,17 +2,21 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from leafseq_kernels.support.jit import Array, Reals
 
-from ..machine.field import Delivery, Field, with_segments
+from ..machine.collimator import Collimator
+from ..machine.field import Delivery, Field
 from ..machine.geometry import Geometry
+from ..machine.machine import Machine
+from ..machine.placed import PlacedApertures
+from ..machine.sequenced import Sequenced, with_segments
 from ..machine.trajectory import Sweep, Trajectory
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
@@ -36,11 +40,8 @@ _LEAKS = ("transmission", "dosimetric_gap")
 _ARRAYS = ("weights", "left", "right")
 
 
-Sequenced: TypeAlias = Iterable[Field | Segmentation | Apertures] | Field | Segmentation | Apertures
-
-
 def write_json(path: PathLike, fields: Sequenced) -> None:
-    """Store sequenced fields, or bare segmentations, so that `read` gives them back whole."""
+    """Store a fit, sequenced fields or bare segmentations, so that `read` gives them back whole."""
     write_files({Path(path): to_json(fields).encode()})
 
 
@@ -51,12 +52,18 @@ def to_json(fields: Sequenced) -> str:
         check_memory(40 * size, "the JSON", f"use fewer {spelled('levels')}")
         record: dict[str, Any] = {"name": field.name, "shape": result.matrix.shape}
         keys: tuple[str, ...] = ("constraint", "scale", *_COUNTS, *_ARRAYS)
-        if isinstance(result, Trajectory):
-            sweeps = [
+        if isinstance(result, Trajectory | PlacedApertures):
+            record["kind"] = "trajectory" if isinstance(result, Trajectory) else "placed"
+            record["sweeps"] = [
                 {key: part.tolist() for key, part in sweep._asdict().items()}
                 for sweep in result.sweeps
             ]
-            record |= {"kind": "trajectory", "sweeps": sweeps}
+        if isinstance(result, PlacedApertures):
+            leaves = result.machine.collimator
+            collimator = vars(leaves) | {"boundaries": leaves.boundaries.tolist()}
+            record["machine"] = vars(result.machine) | {"collimator": collimator}
+            keys = ("constraint", "mu_per_unit")
+        elif isinstance(result, Trajectory):
             keys = ("constraint", "mu_per_unit", "x_jaws", "dose_rate")
             keys += tuple(key for key in _LEAKS if getattr(result, key))
         elif isinstance(result, Apertures):
@@ -71,7 +78,9 @@ def to_json(fields: Sequenced) -> str:
         record |= {key: getattr(field, key) for key in _SETTING if getattr(field, key)}
         records.append(record)
     used = {key for record in records for key in record}
-    version = 3 if used & {*_LEAKS, "fractions"} else 2 if used & {"kind", *_SETTING} else 1
+    version = (
+        3 if used & {*_LEAKS, "fractions", "machine"} else 2 if used & {"kind", *_SETTING} else 1
+    )
     return json.dumps({"format": version, "fields": records}) + "\n"
 
 
@@ -119,13 +128,17 @@ def _field(record: dict[str, Any], bixels_so_far: int) -> Field:
     kind = record.get("kind", "segments")
     choice("kind", kind, _READERS)
     result = _READERS[kind](record, m, n)
+    fluence = result.matrix if result.scale == 1 else result.matrix * result.scale
+    return replace(_unsequenced(record, fluence), segmentation=result)
+
+
+def _unsequenced(record: dict[str, Any], fluence: Array) -> Field:
     placed = "x_edges" in record or "y_edges" in record
     return Field(
         record["name"],
-        result.matrix if result.scale == 1 else result.matrix * result.scale,
+        fluence,
         Geometry(record["x_edges"], record["y_edges"]) if placed else None,
         record.get("gantry_angle"),
-        result,
         **{key: record[key] for key in _SETTING if key in record},
     )
 
@@ -160,11 +173,10 @@ def _apertures(record: dict[str, Any], m: int, n: int) -> Apertures:
     return Apertures.of(weights, left, right, n, record["constraint"])
 
 
-def _trajectory(record: dict[str, Any], m: int, n: int) -> Trajectory:
+def _sweeps(record: dict[str, Any], m: int) -> tuple[Sweep, ...]:
     check_convex(record["constraint"])
-    flag("x_jaws", record["x_jaws"])
     parts, sweeps = record["sweeps"], []
-    if not (isinstance(parts, list) and parts and all(isinstance(part, dict) for part in parts)):
+    if not (isinstance(parts, list) and all(isinstance(part, dict) for part in parts)):
         raise InputError("sweeps must be a list of objects")
     for part in parts:
         mu, frame = (_reals(key, part[key], None) for key in ("mu", "jaws"))
@@ -173,13 +185,37 @@ def _trajectory(record: dict[str, Any], m: int, n: int) -> Trajectory:
             raise InputError("a sweep's mu must rise from 0, and it must have four jaws")
         check_positions(left - left.min(), right - left.min(), math.inf, record["constraint"])
         sweeps.append(Sweep(mu, left, right, frame))
+    return tuple(sweeps)
+
+
+def _placed(record: dict[str, Any], m: int, n: int) -> PlacedApertures:
+    try:
+        limits = record["machine"]
+        machine = Machine(**limits | {"collimator": Collimator(**limits["collimator"])})
+    except TypeError:
+        raise InputError("machine must hold the attributes of a Machine") from None
+    sweeps = _sweeps(record, len(machine.collimator.boundaries) - 1)
+    for mu, left, right, _ in sweeps:
+        still = all(np.array_equal(side[::2], side[1::2]) for side in (left, right))
+        if not still or np.diff(mu)[1::2].any() or not np.diff(mu)[::2].all():
+            raise InputError("each segment of a sweep must have two control points, and MU")
+    if (field := _unsequenced(record, np.zeros((m, n)))).geometry is None:
+        raise KeyError("x_edges")
+    unit = finite("mu_per_unit", record["mu_per_unit"], positive=True)
+    return PlacedApertures.laid(sweeps, machine, unit, field, record["constraint"])
+
+
+def _trajectory(record: dict[str, Any], m: int, n: int) -> Trajectory:
+    flag("x_jaws", record["x_jaws"])
+    if not (sweeps := _sweeps(record, m)):
+        raise InputError("sweeps must be a list of objects")
     unit, rate = finite("mu_per_unit", record["mu_per_unit"], positive=True), record["dose_rate"]
     rate = rate if rate is None else finite("dose_rate", rate, positive=True)
     transmission, gap = (nonnegative(key, record.get(key, 0)) for key in _LEAKS)
     if transmission >= 1:
         raise InputError(f"transmission is {transmission:g}; it must be below 1")
     setting = unit, record["constraint"], record["x_jaws"], rate, transmission, gap
-    result = Trajectory(tuple(sweeps), np.empty((m, n)), *setting)
+    result = Trajectory(sweeps, np.empty((m, n)), *setting)
     if (geometry := Geometry(record["x_edges"], record["y_edges"])).shape != (m, n):
         raise InputError(f"the geometry has shape {geometry.shape}, but the field {(m, n)}")
     return result.measured(geometry)
@@ -189,6 +225,7 @@ _READERS: dict[str, Callable[..., Delivery]] = {
     "trajectory": _trajectory,
     "segments": _segments,
     "apertures": _apertures,
+    "placed": _placed,
 }
 
 

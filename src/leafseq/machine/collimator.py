@@ -84,7 +84,7 @@ class Collimator(ByValue):
         elif bixel_mm is not None:
             notify(f"{field.name}: has its own geometry, so the bixel size given is not used")
         field = replace(field, geometry=geometry)
-        if shift and abs(offset := self._offset(geometry)) > SAME:
+        if shift and abs(offset := self.offset(geometry)) > SAME:
             if field.couch_angle % 360 or field.collimator_angle % 360:
                 raise InputError(
                     f"{field.name} has its couch or collimator turned, so no move of the isocentre "
@@ -96,7 +96,7 @@ class Collimator(ByValue):
         self.check_covers(field, field.fluence)
         return field
 
-    def _offset(self, geometry: Geometry) -> float:
+    def offset(self, geometry: Geometry) -> float:
         """The least move of the rows' grid onto the middle leaves' boundaries; upwards in a tie."""
         rows = geometry.y_edges
         heights = np.diff(rows)
@@ -129,7 +129,7 @@ class Collimator(ByValue):
             geometry.sampled(field.fluence, fine), result.sampled(fluence, fine)
         )
         hint = f"; {spelled('shift', True)} moves the rows onto them" * (
-            abs(self._offset(geometry)) > SAME
+            abs(self.offset(geometry)) > SAME
         )
         notify(
             f"{field.name}: {len(rows) - 1} rows do not line up with the leaves of {self.name}; "

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..support.errors import InputError
 from ..support.options import finite
 from .collimator import Collimator
@@ -9,6 +11,7 @@ from .control_points import ControlPoints, relative_error
 from .field import Field
 from .layout import as_they_are, named_parts, pairs_of
 from .machine import Machine
+from .placed import PlacedApertures
 from .step_and_shoot import within_limits
 from .trajectory import Trajectory
 from .violations import violations
@@ -28,9 +31,11 @@ def export(field: Field, machine: Machine, mu_per_unit: float | None) -> Exporte
     """Raise for the first limit that cannot be met."""
     result = field.segmentation
     assert result is not None
-    unit = mu_per_unit or (result.mu_per_unit if isinstance(result, Trajectory) else 1.0)
+    unit = mu_per_unit or getattr(result, "mu_per_unit", 1.0)
     finite("the meterset", unit * result.scale * result.delivery_time)
-    if isinstance(result, Trajectory) or machine == bare(machine.collimator):
+    if placed := isinstance(result, PlacedApertures):
+        result.check_made_for(machine, field.name)
+    if placed or isinstance(result, Trajectory) or machine == bare(machine.collimator):
         beams = as_they_are(field, machine, unit)
     else:
         rows = pairs_of(field, machine.collimator)
@@ -40,6 +45,10 @@ def export(field: Field, machine: Machine, mu_per_unit: float | None) -> Exporte
             raise InputError(f"{machine.name} cannot deliver {violation}")
     wanted = field.requested or field
     assert wanted.geometry
+    if placed and np.array_equal(wanted.fluence, result.matrix):  # It asks for what it delivers.
+        return Exported(field, beams, 0.0)
+    if not beams:
+        return Exported(field, beams, float(wanted.fluence.any()))
     error = relative_error(unit * wanted.fluence, wanted.geometry, beams, machine.leaks)
     return Exported(field, beams, error)
 

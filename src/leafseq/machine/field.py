@@ -132,21 +132,3 @@ class Field(ByValue):
         unit = "segments" if self.trajectory is None else "control points"
         parts += [] if self.segmentation is None else [f"{len(self.segmentation)} {unit}"]
         return f"Field({', '.join(parts)})"
-
-
-def with_segments(fields: Any) -> list[tuple[Field, Delivery]]:
-    """Take what the writers accept: one or more sequenced fields or bare segmentations."""
-    pairs = []
-    for k, field in enumerate(
-        [fields] if isinstance(fields, Field | Segmentation | Apertures) else fields
-    ):
-        if isinstance(field, Segmentation | Apertures):
-            field = Field(f"field {k + 1}", field.matrix * field.scale, segmentation=field)
-        if not isinstance(field, Field) or field.segmentation is None:
-            raise InputError(
-                f"fields[{k}] has no segments; pass a Segmentation or field.sequenced()"
-            )
-        pairs.append((field, field.segmentation))
-    if not pairs:
-        raise InputError("there are no fields to write")
-    return pairs

@@ -13,10 +13,12 @@ from ..support.errors import InputError
 from ..support.notices import plain
 from ..support.spelling import either
 from .collimator import Collimator
-from .control_points import ControlPoints, Device, jaws
+from .control_points import ControlPoints
 from .field import Field
 from .machine import Machine
-from .trajectory import Sweep, Trajectory
+from .placed import PlacedApertures
+from .sub_beams import part_names
+from .trajectory import Sweep, Trajectory, control_points
 
 
 class Steps(NamedTuple):
@@ -81,19 +83,17 @@ def on_leaves(name: str, sweep: Sweep, rows: Ints, machine: Machine) -> ControlP
     if machine.overtravel is not None:
         left[:, outside] = np.minimum(left[:, outside], machine.overtravel)
         right[:, outside] = np.maximum(right[:, outside], -machine.overtravel)
-    boundaries, reach, count = (
-        machine.collimator.boundaries,
-        machine.collimator.reach,
-        len(sweep.mu),
-    )
+    boundaries, reach = machine.collimator.boundaries, machine.collimator.reach
     x0, x1 = machine.jaws_around(*sweep.jaws[:2].clip(-reach, reach))
-    y0, y1 = sweep.jaws[2:].clip(boundaries[0], boundaries[-1])
-    leaves = Device("x", np.stack([left, right], axis=-1).clip(-reach, reach), boundaries)
-    devices = *[jaws("x", x0, x1, count)] * machine.x_jaws, jaws("y", y0, y1, count), leaves
-    return ControlPoints(name, sweep.mu, devices, machine.dose_rate)
+    frame = np.array([x0, x1, *sweep.jaws[2:].clip(boundaries[0], boundaries[-1])])
+    laid = Sweep(sweep.mu, left.clip(-reach, reach), right.clip(-reach, reach), frame)
+    beam = control_points(laid, boundaries, machine.x_jaws)
+    return beam._replace(name=name, dose_rate=machine.dose_rate)
 
 
 def as_they_are(field: Field, machine: Machine, mu_per_unit: float | None) -> list[ControlPoints]:
+    if isinstance(field.segmentation, PlacedApertures):
+        return field.segmentation.beams(field.name, machine.dose_rate, mu_per_unit)
     rows, result, geometry = pairs_of(field, machine.collimator), field.segmentation, field.geometry
     assert geometry
     assert result is not None
@@ -110,9 +110,5 @@ def as_they_are(field: Field, machine: Machine, mu_per_unit: float | None) -> li
 def named_parts(
     name: str, sweeps: list[Sweep], rows: Ints, machine: Machine
 ) -> list[ControlPoints]:
-    names = (
-        [f"{name} ({k + 1}/{len(sweeps)})" for k in range(len(sweeps))]
-        if len(sweeps) > 1
-        else [name]
-    )
+    names = part_names(name, len(sweeps))
     return [on_leaves(own, sweep, rows, machine) for own, sweep in zip(names, sweeps, strict=True)]

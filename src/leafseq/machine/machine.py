@@ -175,6 +175,8 @@ class Machine(ByValue):
 
     def align(self, field: Field, *, bixel_mm: float | None = None, shift: bool = False) -> Field:
         """As `Collimator.align`, but the Y jaws may cut the outer pairs, which spares averaging."""
+        if hasattr(field.segmentation, "machine"):  # A fit for a machine is on its leaves.
+            return field
         field = self.collimator.placed(field, bixel_mm, shift)
         assert field.geometry
         rows = self.collimator.rows_of_pairs(field.geometry)

@@ -162,6 +162,12 @@ def _framed(steps: Steps, geometry: Geometry, machine: Machine) -> Sweep:
     return stepped(placed, np.array([low, high, *geometry.y_edges[[first, stop]]]))
 
 
+def hiding_room(machine: Machine) -> float:
+    """Return how much of the leaves' spread it takes to keep shut pairs behind an X jaw."""
+    hides = machine.narrowest and machine.x_jaws and machine.interdigitation
+    return machine.narrowest + _HIDDEN if hides else 0.0
+
+
 def hiding_place(low: float, high: float, machine: Machine) -> float | None:
     """Return where a shut pair's light begins if it waits behind an X jaw; None if it cannot.
 

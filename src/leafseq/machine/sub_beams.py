@@ -39,3 +39,7 @@ def feathered(fluence: Array, windows: list[tuple[int, int]]) -> list[Array]:
         part = fluence * ((stop - centres) / max(stop - start, 0.5)).clip(0, 1)
         so_far.append(np.rint(part).astype(fluence.dtype) if fluence.dtype.kind == "i" else part)
     return list(np.diff([*so_far, fluence], axis=0))
+
+
+def part_names(name: str, count: int) -> list[str]:
+    return [f"{name} ({k + 1}/{count})" if count > 1 else name for k in range(count)]

@@ -79,8 +79,12 @@ class Trajectory(ByValue):
         return f"Trajectory({m} x {n}, {self.constraint!r}, {size})"
 
 
-def swept_fluence(sweep: Sweep, geometry: Geometry, x_jaws: bool, leaks: Leaks) -> Reals:
+def control_points(sweep: Sweep, boundaries: Reals, x_jaws: bool) -> ControlPoints:
     (x0, x1, y0, y1), count = sweep.jaws, len(sweep.mu)
-    leaves = Device("x", np.stack([sweep.left, sweep.right], axis=-1), geometry.y_edges)
-    devices = leaves, jaws("y", y0, y1, count), *[jaws("x", x0, x1, count)] * x_jaws
-    return fluence_of(ControlPoints("", sweep.mu, devices), geometry, leaks)
+    leaves = Device("x", np.stack([sweep.left, sweep.right], axis=-1), boundaries)
+    devices = *[jaws("x", x0, x1, count)] * x_jaws, jaws("y", y0, y1, count), leaves
+    return ControlPoints("", sweep.mu, devices)
+
+
+def swept_fluence(sweep: Sweep, geometry: Geometry, x_jaws: bool, leaks: Leaks) -> Reals:
+    return fluence_of(control_points(sweep, geometry.y_edges, x_jaws), geometry, leaks)

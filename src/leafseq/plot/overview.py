@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ..machine.field import Field, with_segments
+from ..machine.field import Field
+from ..machine.sequenced import with_segments
 from ..machine.trajectory import Trajectory
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation

@@ -4,7 +4,7 @@ import warnings
 
 
 class FileNotice(UserWarning):
-    """Part of a file was skipped, or a field was adapted to the collimator."""
+    """Part of a file was skipped, a field was adapted to the collimator, or a fit cut short."""
 
 
 def notify(message: str) -> None:

@@ -1,7 +1,6 @@
 """Write an RT Plan."""
 
 import io
-from collections.abc import Iterable
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -16,9 +15,10 @@ from ..._version import __version__
 from ...machine.collimator import Collimator
 from ...machine.control_points import ControlPoints
 from ...machine.export import Exported, bare, export
-from ...machine.field import Field, with_segments
+from ...machine.field import Field
 from ...machine.geometry import point
 from ...machine.machine import Machine, as_machine
+from ...machine.sequenced import Fitted, Sequenced, own_machine, with_segments
 from ...support.errors import InputError
 from ...support.extras import require
 from ...support.notices import notify, plain
@@ -38,7 +38,7 @@ _LYING = {"S": (0, -1, 0), "P": (0, 1, 0), "DR": (1, 0, 0), "DL": (-1, 0, 0)}
 
 def write_dicom(
     path: PathLike,
-    fields: Iterable[Field] | Field,
+    fields: Sequenced,
     machine: Machine | str | None = None,
     *,
     collimator: Collimator | str | None = None,
@@ -52,15 +52,16 @@ def write_dicom(
     Parameters
     ----------
     path : str or path-like
-    fields : Field or iterable of Field
-        Each on the machine's leaves, and sequenced: by ``align(field).sequenced(...)``, a fit or
-        `sliding_window`.
+    fields : a fit, Field or iterable of Field
+        A fit for this machine is written as it is, less its dark beams. Other fields must be on
+        the leaves and sequenced, as by ``align(field).sequenced(...)`` or `sliding_window`.
     machine : Machine or str
-        A machine, or the name of a preset. A limit that cannot be met is an `InputError`.
+        A machine, or the name of a preset; by default the fit's own. A limit that cannot be met
+        is an `InputError`.
     collimator : Collimator or str
         In place of `machine`: leaves with no limits and no X jaws.
     mu_per_unit : float, optional
-        Monitor units for one unit of fluence: 1, or what a sliding window was made for.
+        Monitor units for one unit of fluence: 1, or what a fit or sliding window was made for.
     energy : float, optional
         The nominal photon energy in MV: the field's own, or else 6.
     template : str or path-like, optional
@@ -75,6 +76,11 @@ def write_dicom(
         of the request. With a `machine`, it is also reported as a `FileNotice` unless it is 0.
     """
     require("pydicom", "dicom")
+    listed = [field for field, _ in with_segments(fields)]
+    if machine is None and collimator is None:
+        machine = own_machine(listed)
+    if mu_per_unit is None:
+        mu_per_unit = getattr(fields, "mu_per_unit", None)
     if (machine is None) == (collimator is None):
         raise InputError("give either machine= or collimator=")
     if template is not None:
@@ -82,11 +88,13 @@ def write_dicom(
     if mu_per_unit is not None:
         mu_per_unit = finite("mu_per_unit", mu_per_unit, positive=True)
     used = as_machine(machine) if collimator is None else bare(Machine(collimator).collimator)  # type: ignore[arg-type]
-    exported = [export(field, used, mu_per_unit) for field, _ in with_segments(fields)]
+    exported = [export(field, used, mu_per_unit) for field in listed]
     write_files({Path(path): to_dicom(exported, used.name, energy, template, isocenter)})
     for field, _, error in exported if machine else ():
         if error > 1e-6:
             notify(f"{field.name}: the plan differs from the request by {error:.2%} (L1)")
+    if isinstance(fields, Fitted) and any(each.error > 1e-6 for each in exported):
+        notify("the fit's objective is not that of this plan; pass machine= to fit_dose")
     return [each.error for each in exported]
 
 
@@ -102,9 +110,11 @@ def to_dicom(
     template = Template({}) if template_path is None else read_template(Path(template_path))
     if len(fractions := {each.field.fractions or 1 for each in exported}) > 1:
         raise InputError(f"the fields differ in their fractions: {sorted(fractions)}")
+    if not any(each.beams for each in exported):
+        raise InputError("the fit has no segments, so there is no plan to write")
     items: list[Any] = []
     metersets = []
-    for field, beams, _ in exported:
+    for field, beams, _ in (each for each in exported if each.beams):
         setting = _setting(field, energy, _isocenter(field, template, isocenter))
         for beam in beams:
             items.append(_beam(len(items) + 1, beam, machine, setting))
