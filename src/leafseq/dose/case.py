@@ -17,7 +17,17 @@ from ..support.arrays import check_finite, check_nonnegative, numeric, require_a
 from ..support.errors import InputError
 from ..support.options import choice, whole_number
 from ..support.results import ByValue
-from .goals import AnyGoal, Goal, check_bounds, check_voxels, chosen_voxels, for_each_voxel
+from .goals import (
+    AnyGoal,
+    Goal,
+    Mark,
+    band_marks,
+    check_bounds,
+    check_voxels,
+    chosen_voxels,
+    for_each_voxel,
+)
+from .histogram import Histogram
 from .matrix import DoseMatrix
 from .objective import Objective
 from .prescription import Prescription, goal_name
@@ -52,6 +62,7 @@ class DoseCase(ByValue):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from leafseq import MeanDose
     >>> grid = BixelGrid(x=[0, 5], y=[0, 0], bixel_mm=5)
     >>> case = DoseCase(np.eye(2), grid, lower=[3, 0], goals=[MeanDose([1], upper=1)])
@@ -105,6 +116,29 @@ class DoseCase(ByValue):
         check_finite(fluence, "fluence")
         value, forces = self.prescription.value_and_forces(self.matrix.dose(fluence))
         return value, self.matrix.slopes(forces)
+
+    def histograms(self, dose: Reals) -> dict[str, Histogram]:
+        """Return the histogram of each structure, for a dose in all voxels."""
+        dose = for_each_voxel(dose, "dose", self.matrix.voxels, "the case")
+        return {
+            name: Histogram.of(dose[voxels], self._marks[name])
+            for name, voxels in self.structures.items()
+        }
+
+    @cached_property
+    def _marks(self) -> dict[str, list[Mark]]:
+        """A goal belongs to the smallest structure that holds it, if it fills half of that."""
+        marks = {
+            name: band_marks(self.lower[own], self.upper[own]) if self.weights[own].all() else []
+            for name, own in self.structures.items()
+        }
+        by_size = sorted(self.structures.items(), key=lambda entry: len(entry[1]))
+        for goal in (goal for goal in self.goals if isinstance(goal, Goal)):
+            for name, own in by_size:
+                if 1 <= len(own) / len(goal.voxels) <= 2 and np.isin(goal.voxels, own).all():
+                    marks[name] += goal.marks()
+                    break
+        return marks
 
     def voxels(self, name: str) -> Ints:
         """Return the indices of a structure's voxels."""

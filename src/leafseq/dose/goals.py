@@ -18,6 +18,8 @@ from ..support.options import finite, nonnegative
 from ..support.results import ByValue
 
 AnyGoal: TypeAlias = Callable[[Reals], tuple[float, ArrayLike]]
+Mark: TypeAlias = tuple[float, float | None, bool]
+"""A dose, a share of the volume or None for a mean, and whether the dose is a lower bound."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +41,10 @@ class Goal(ByValue, ABC):
     @abstractmethod
     def add(self, dose: Reals, forces: Reals) -> float:
         """Return the value, and add the gradient to `forces`. The sizes have been checked."""
+
+    def marks(self) -> list[Mark]:
+        """Return the points of a dose-volume histogram that it asks for."""
+        return []
 
     def check_size(self, count: int, name: str) -> None:
         check_voxels(self.voxels, self._mask_length, count, name)
@@ -100,6 +106,9 @@ class Band(Goal):
             np.broadcast_arrays(self.lower, self.upper, np.full(count, self.weight / count))
         )
 
+    def marks(self) -> list[Mark]:
+        return band_marks(self.lower, self.upper)
+
     def add(self, dose: Reals, forces: Reals) -> float:
         return float(bands(dose, self.voxels, self.terms(), forces).sum())
 
@@ -147,6 +156,10 @@ class DoseVolume(Goal):
         if self.lower is not None and self.upper is not None:
             check_bounds(self.lower, self.upper, 1, "the DoseVolume")
 
+    def marks(self) -> list[Mark]:
+        sides = (self.lower, True), (self.upper, False)
+        return [(dose, self.volume, least) for dose, least in sides if dose is not None]
+
     def add(self, dose: Reals, forces: Reals) -> float:
         own, rank = dose[self.voxels], rank_of(self.volume, len(self.voxels))
         own.partition(rank)
@@ -191,6 +204,9 @@ class MeanDose(Goal):
         lower, upper = check_bounds(self.lower, self.upper, 1, "the MeanDose")
         vars(self).update(exponent=float(self.exponent), lower=lower.item(), upper=upper.item())
 
+    def marks(self) -> list[Mark]:
+        return [(dose, None, least) for dose, _, least in band_marks(self.lower, self.upper)]
+
     def add(self, dose: Reals, forces: Reals) -> float:
         mean, slopes = power_mean(dose, self.voxels, self.exponent)
         excess = mean - min(max(mean, self.lower), self.upper)
@@ -198,9 +214,16 @@ class MeanDose(Goal):
         return self.weight * excess * excess
 
 
-def rank_of(volume: float, count: int) -> int:
+def band_marks(lower: Any, upper: Any) -> list[Mark]:
+    """A bound that differs from voxel to voxel is no point of a histogram."""
+    low, high = float(np.min(lower)), float(np.min(upper))
+    marks: list[Mark] = [(low, 1.0, True)] * bool(0 < low == np.max(lower))
+    return marks + [(high, 0.0, False)] * bool(math.inf > high == np.max(upper))
+
+
+def rank_of(volume: Any, count: int) -> Any:
     """Return the place, in ascending order, of the least dose among the hottest share."""
-    return count - max(1, math.ceil(volume * count - 1e-9))
+    return count - np.maximum(1, np.ceil(volume * count - 1e-9)).astype(np.int64)
 
 
 def chosen_voxels(voxels: ArrayLike, name: str) -> tuple[Ints, int | None]:

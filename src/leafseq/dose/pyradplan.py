@@ -12,7 +12,7 @@ from leafseq_kernels.support.jit import Ints, Reals
 
 from ..machine.bixels import BixelGrid
 from ..support.errors import InputError
-from .goals import AnyGoal, Band, Goal
+from .goals import AnyGoal, Band, Goal, Mark
 from .regions import Region, structure_arguments
 
 _BANDS = {
@@ -36,6 +36,11 @@ class Wrapped(Goal):
         # An EUD has no slope at a dose of 0, where no bixel may reach.
         forces[self.voxels] += priority * np.where(np.isfinite(gradient) | (own > 0), gradient, 0)
         return float(priority * self.objective.compute_objective(own))
+
+    def marks(self) -> list[Mark]:
+        sides = ("v_min", True), ("v_max", False)
+        own = vars(self.objective)
+        return [(own["d"], own[key] / 100, low) for key, low in sides if {"d", key} <= own.keys()]
 
     def __repr__(self) -> str:
         return f"{type(self.objective).__name__}({len(self.voxels)} voxels)"
