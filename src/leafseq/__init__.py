@@ -12,6 +12,7 @@ from .convex.best_segment import best_segment
 from .convex.projection import project, prox
 from .dose.case import DoseCase
 from .dose.goals import Band, DoseVolume, MeanDose
+from .dose.histogram import Histogram
 from .files import read, write_dicom, write_json
 from .files.checking import check
 from .files.dose_case import read_dose_case
@@ -23,6 +24,7 @@ from .machine.collimator import Collimator
 from .machine.field import Field
 from .machine.geometry import Geometry
 from .machine.machine import Machine
+from .machine.placed import PlacedApertures
 from .machine.sliding_window import sliding_window
 from .machine.trajectory import Trajectory
 from .machine.violations import Violation
@@ -62,12 +64,14 @@ __all__ = [
     "Field",
     "FileNotice",
     "Geometry",
+    "Histogram",
     "InputError",
     "LeafseqError",
     "Machine",
     "MeanDose",
     "MinMaxSequence",
     "MissingExtraError",
+    "PlacedApertures",
     "Segmentation",
     "TimeLimitError",
     "Tradeoff",

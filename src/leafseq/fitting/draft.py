@@ -11,6 +11,7 @@ from leafseq_kernels.support.jit import Reals
 from .shapes import best_shape
 
 _TRIALS = 3
+_SETTLING = 3  # Sweeps after a segment has been replaced.
 _NOTHING = 1e-13  # A smaller gain is not worth a segment; the fluence is of the order of 1.
 
 
@@ -23,24 +24,31 @@ class Seed(NamedTuple):
 
 
 class Draft:
-    def __init__(self, importance: Reals, limits: Limits, rng: "np.random.Generator") -> None:
+    def __init__(
+        self, importance: Reals, heights: Reals, limits: Limits, rng: "np.random.Generator"
+    ) -> None:
         self.beam = Beam(np.zeros(0), np.zeros((len(importance), 0, 2)))
-        self.misfit = Misfit(np.zeros(importance.shape), importance)
+        self.misfit = Misfit(np.zeros(importance.shape), importance, heights)
+        self.total_importance = float(importance.sum())
         self.limits, self.worth, self._random = limits, np.zeros(0), rng.integers(1, 2**63, 1)
 
     def __len__(self) -> int:
         return len(self.beam.weights)
 
+    @property
+    def time(self) -> float:
+        return float(self.beam.weights.sum())
+
     def aim(self, target: Reals) -> None:
         np.negative(target, out=self.misfit.excess)
-        add_beam(self.beam, self.misfit.excess)
+        add_beam(self.beam, self.limits.leak, self.misfit.excess)
 
     def misfit_alone(self) -> float:
-        excess, importance = self.misfit
+        excess, importance, _ = self.misfit
         return float((importance * excess**2).sum())
 
     def value(self) -> float:
-        return self.misfit_alone() + self.limits.time_penalty * float(self.beam.weights.sum())
+        return self.misfit_alone() + self.limits.time_penalty * self.time
 
     def improve(self, sweeps: int, jumps: float, heat: float = 0.0) -> None:
         if len(self):
@@ -49,17 +57,19 @@ class Draft:
 
     def seed(self, share: float) -> Seed | None:
         """Find a shape for a weight of this share of the greatest lack, and refine both in turn."""
-        (excess, importance), limits = self.misfit, self.limits
+        (excess, importance, heights), limits = self.misfit, self.limits
         columns, best = np.arange(excess.shape[1]), None
         weight = max(limits.min_weight, -share * float(excess[importance > 0].min(initial=0)))
         for _ in range(_TRIALS):
             gain = np.where(importance > 0, -importance * (2 * excess + weight), -np.inf)
-            if (leaves := best_shape(gain, limits)) is None:
+            if (leaves := best_shape(gain, heights, limits)) is None:
                 return None
-            opened = importance * ((leaves[:, :1] <= columns) & (columns < leaves[:, 1:]))
-            if not (curvature := float(opened.sum())):
+            light = np.minimum(leaves[:, 1:], columns + 1) - np.maximum(leaves[:, :1], columns)
+            if not np.vdot(light := np.maximum(light, 0), importance):
                 break
-            slope = 2 * float((opened * excess).sum()) + limits.time_penalty
+            counted = importance * (light := light + limits.leak)
+            curvature = float(np.vdot(counted, light))
+            slope = 2 * float(np.vdot(counted, excess)) + limits.time_penalty
             weight = max(limits.min_weight, -slope / (2 * curvature))
             if (lowered := -weight * (slope + weight * curvature)) > (
                 best.gain if best else _NOTHING
@@ -69,14 +79,15 @@ class Draft:
 
     def add(self, seed: Seed) -> None:
         new = Beam(np.array([seed.weight]), seed.leaves[:, np.newaxis].copy())
-        add_beam(new, self.misfit.excess)
+        add_beam(new, self.limits.leak, self.misfit.excess)
         weights, leaves = self.beam
         self.beam = Beam(np.append(weights, seed.weight), np.concatenate([leaves, new.leaves], 1))
         self.worth = np.append(self.worth, seed.gain)
 
     def drop(self, k: int) -> None:
         weights, leaves = self.beam
-        add_beam(Beam(-weights[k : k + 1], leaves[:, k : k + 1].copy()), self.misfit.excess)
+        negative = Beam(-weights[k : k + 1], leaves[:, k : k + 1].copy())
+        add_beam(negative, self.limits.leak, self.misfit.excess)
         self.beam = Beam(np.delete(weights, k), np.delete(leaves, k, 1).copy())
         self.worth = np.delete(self.worth, k)
 
@@ -86,7 +97,7 @@ class Draft:
         self.drop(k)
         if seed := self.seed(share):
             self.add(seed)
-        self.improve(3, jumps)
+        self.improve(_SETTLING, jumps)
         if self.value() > before[0]:
             _, self.beam, self.misfit.excess[...], self.worth = before
 

@@ -1,40 +1,44 @@
 """The nearest fluence with few segments."""
 
 import math
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.fitting.beam import Beam, Limits
 from leafseq_kernels.support.jit import Reals
 
+from ..machine.field import Field
+from ..machine.machine import Machine
+from ..machine.sub_beams import feathered
 from ..segments.apertures import Apertures
-from ..support.arrays import check_entries, one_field
+from ..segments.segment import segment
+from ..support.arrays import check_entries, first_fraction, one_field
 from ..support.clock import Deadline
-from ..support.constraints import ConvexConstraint
+from ..support.constraints import CONVEX, ConvexConstraint
 from ..support.memory import check_memory
 from ..support.progress import ignore
 from ..support.workers import Workers
-from .demands import FitRequest, check_fit_request
-from .draft import Draft
+from .annealing import search
+from .demands import Demands, check_demands
+from .outcome import Outcome, fewest
+from .ports import Port, plain_port
 from .running import Pace, check_run
-from .shapes import to_apertures
+from .stage import Stage
 
 _CHAINS, _ROUNDS = 2, 60
-_FULL_WORK = 10_000  # Bixels times segments. Larger fits get fewer rounds.
-_JUMPS = 3
-# These fade to nothing over the rounds.
-_DROP = 0.8  # The chance of replacing a segment, and not changing the weights.
-_KICK = 0.3  # The spread of the factors on the weights.
-_HEAT = 0.3  # Of a row's mean misfit.
-_WORSE = 0.1  # How much worse an outcome may be, and still be carried on from.
+_FULL_WORK = 10_000  # Bixels times segments. Larger fits get fewer rounds,
+_FEWEST_ROUNDS = 0.1  # down to this share.
 
 
 def fit(
     fluence: ArrayLike,
     *,
     max_segments: int,
+    machine: Machine | str | None = None,
+    mu_per_unit: float = 1,
+    max_mu: float | None = None,
     constraint: ConvexConstraint = "none",
     time_penalty: float = 0,
     min_weight: float = 0,
@@ -49,13 +53,18 @@ def fit(
     """Return at most `max_segments` segments that deliver nearly this fluence.
 
     It seeks the least ``|delivered - fluence|² + time_penalty * time``, with no proof of
-    optimality.
+    optimality. If it finds an exact fit, it returns one with as few segments as it can.
 
     Parameters
     ----------
     fluence : (n,) or (m, n) array_like
-        Nonnegative reals. Rows are leaf pairs.
+        Nonnegative reals. Rows are leaf pairs. For a `machine`, it is a `Field` with a geometry.
     max_segments : int
+    machine : Machine or str, optional
+        The result is then `PlacedApertures`: on its leaves, within its limits, leaks included.
+    mu_per_unit : float
+        Monitor units for one unit of fluence.
+    max_mu : float, optional
     constraint : {"none", "icc"}
     time_penalty : float
     min_weight, min_area : float
@@ -78,12 +87,11 @@ def fit(
     >>> result.weights.round(3), result.left.round(3), result.right.round(3)
     (array([4.]), array([[1. , 0.5]]), array([[3.25, 2.  ]]))
     """
-    fluence = one_field(fluence)
-    check_entries(fluence, "fluence")
-    check_memory(100 * fluence.size, "the fit's tables", "use a coarser grid")
-    field = np.atleast_2d(fluence).astype(np.float64, order="C")
-    request = check_fit_request(
-        np.ones((1, *field.shape), bool),
+    values = one_field(fluence)
+    check_entries(values, "fluence")
+    check_memory(100 * values.size, "the fit's tables", "use a coarser grid")
+    wanted = np.atleast_2d(values).astype(np.float64, order="C")
+    demands = check_demands(
         max_segments=max_segments,
         constraint=constraint,
         time_penalty=time_penalty,
@@ -92,71 +100,99 @@ def fit(
         connected=connected,
         effort=effort,
         seed=seed,
+        machine=machine,
+        mu_per_unit=mu_per_unit,
+        max_mu=max_mu,
     )
     run = check_run(time_limit, workers, progress)
-    unit = float(field.max()) if field.max() > 1e-150 else 1.0
-    work = field.size * min(request.max_segments, field.size)
-    chains = max(_CHAINS, int(math.sqrt(request.effort)))
-    rounds = math.ceil(
-        request.effort * _CHAINS / chains * _ROUNDS * min(1, max(0.1, _FULL_WORK / work))
-    )
+    field = fluence if isinstance(fluence, Field) else Field("fluence", wanted)
+    stage = Stage([field], [np.ones(wanted.shape, bool)], demands, lit=[wanted > 0])
+    unit = float(wanted.max()) if wanted.max() > 1e-150 else 1.0
+    scaled = demands.in_units(unit, unit**2)
+    work = wanted.size * min(demands.max_segments, wanted.size)
+    chains = max(_CHAINS, int(math.sqrt(demands.effort)))
+    share = min(1, max(_FEWEST_ROUNDS, _FULL_WORK / work))
+    rounds = math.ceil(demands.effort * _CHAINS / chains * _ROUNDS * share)
     if time_limit is not None:
-        compile_search(request.limits.shape)
-    limits = request.limits_in(unit, unit**2)
+        _compile(demands.limits.shape, bool(machine))
+    deadline = run.deadline()
+
+    plans = _exact_plans(wanted, stage) if deadline.left() else []
+    if plans and len(plans[0]) <= 1:
+        return plans[0]
+    scaled = replace(scaled, max_segments=len(plans[0]) - 1) if plans else scaled
+    choices = [
+        (ports, _parts(wanted / unit, ports, scaled))
+        for ports in stage.choices([wanted > 0], scaled)
+    ]
     tasks = [
-        partial(_search, field / unit, request._replace(limits=limits), chain, rounds)
+        partial(fewest, partial(search, *part, chain), part[2].max_segments, rounds)
+        for _, parts in choices
+        for part in parts
         for chain in range(chains)
     ]
-    _, beam = min(run.all(tasks, rounds, run.deadline()), key=lambda found: found[0])
-    return to_apertures(beam, unit, field.shape[1], request.limits, constraint)
+    outcomes = iter(run.all(tasks, rounds, deadline))
+    for ports, _ in choices:
+        best = [min((next(outcomes) for _ in range(chains)), key=Outcome.rank) for _ in ports]
+        (found,) = stage.apertures(ports, [own.beams[0] for own in best], unit)
+        if all(own.exact for own in best) and not machine:
+            return found
+        plans.append(found)
+    result = min(
+        plans, key=lambda own: ((own.matrix - wanted) ** 2).sum() + time_penalty * own.delivery_time
+    )
+    if wanted.any() and not len(result) and not deadline.left():
+        run.tell_cut_short("it ran out before the first segment")
+    return result
+
+
+def _exact_plans(wanted: Reals, stage: Stage) -> list[Apertures]:
+    """Whole numbers have exact segments of least time, which may be few enough."""
+    demands = stage.demands
+    if demands.machine or demands.time_penalty or first_fraction(wanted) is not None:
+        return []
+    # Each of them makes one rise in a row.
+    if (np.diff(wanted, prepend=0) > 0).sum(axis=1).max() > demands.max_segments:
+        return []
+    if wanted.size > _FULL_WORK:
+        return []
+    whole = segment(wanted, constraint=demands.constraint, method="greedy")
+    weights, left, right = (
+        np.array(a, np.float64) for a in (whole.weights, whole.left, whole.right)
+    )
+    plan = [Apertures.of(weights, left, right, wanted.shape[1], demands.constraint)]
+    return plan if stage.allows(plan) else []
+
+
+def _parts(wanted: Reals, ports: list[Port], demands: Demands) -> list[tuple[Reals, Port, Demands]]:
+    """Share the fluence among the ports, and segments and time by the time that each would need."""
+    windows = [(port.columns.start, port.columns.stop) for port in ports]
+    targets = [
+        port.shares.T @ part[:, port.columns] / port.heights[:, np.newaxis]
+        for port, part in zip(ports, feathered(wanted, windows), strict=False)
+    ]
+    needs = np.array([np.diff(own, prepend=0).clip(0).sum(axis=1).max() for own in targets]) + 1e-9
+    most = min(demands.max_segments, 2**31)
+    counts = np.diff(np.rint(most * needs.cumsum() / needs.sum()), prepend=0)
+    spare = demands.max_time - most * demands.min_weight
+    times = counts * demands.min_weight + spare * needs / needs.sum()
+    return [
+        (
+            target,
+            port,
+            replace(demands, max_segments=int(min(count, port.max_segments)), max_time=time),
+        )
+        for target, port, count, time in zip(targets, ports, counts, times.tolist(), strict=True)
+    ]
 
 
 @cache
-def compile_search(shape: int) -> None:
+def _compile(shape: int, for_machine: bool) -> None:
     """Run each kernel once, so that compiling does not use up a time limit."""
-    request = FitRequest(1, "none", Limits(shape, 0.0, 0.0, 0.0), 1.0, 0)
-    _search(np.ones((2, 2)), request, 0, 1, Pace(Deadline(), ignore))
-
-
-def _search(
-    target: Reals, request: FitRequest, chain: int, rounds: int, pace: Pace
-) -> tuple[float, Beam]:
-    """Add segments one by one; then disturb them again and again, and keep what is better."""
-    rng = request.random(chain)
-    draft = Draft(np.ones(target.shape), request.limits, rng)
-    draft.aim(target)
-
-    def fill() -> None:
-        while len(draft) < request.max_segments and pace.deadline.left():
-            if (seed := draft.seed(rng.uniform(0.2, 0.9))) is None:
-                break
-            draft.add(seed)
-            draft.improve(3, _JUMPS)
-
-    fill()
-    best = current = draft.value(), draft.snapshot()
-    for done in pace.shares(rounds):
-        if len(draft) > 1 and rng.random() < _DROP * (1 - done):
-            draft.drop(int(np.argsort(draft.worth)[min(rng.geometric(0.5), len(draft)) - 1]))
-            draft.improve(3, _JUMPS)
-        else:
-            weights = draft.beam.weights
-            weights *= np.exp(rng.normal(0, _KICK * (1 - done), len(weights)))
-            weights.clip(request.limits.min_weight, out=weights)
-            draft.aim(target)
-        fill()
-        heat = _HEAT * (1 - done) * current[0] / len(target)
-        for share in (1, 0.5, 0.25, 0):
-            draft.improve(3, _JUMPS, share * heat)
-        draft.drop_useless()
-        if draft.value() < current[0] * (1 + _WORSE * (1 - done)):
-            current = draft.value(), draft.snapshot()
-            best = min(best, current, key=lambda found: found[0])
-        else:
-            draft.restore(current[1])
-            draft.aim(target)
-            draft.improve(1, 0)
-    draft.restore(best[1])
-    draft.aim(target)
-    draft.improve(50, 0)
-    return draft.value(), draft.beam
+    demands = Demands(1)
+    limits = demands.limits._replace(shape=shape, hole_cost=float(for_machine))
+    for may_close in (True, not for_machine):
+        port = plain_port(0, np.ones((2, 2), bool), limits._replace(may_close=may_close))
+        search(np.eye(2) + 1, port, demands, 0, 1, 1, Pace(Deadline(), ignore))
+    for constraint in CONVEX:
+        segment(np.eye(2), constraint=constraint, method="greedy")

@@ -1,48 +1,45 @@
 """Direct aperture optimisation: few segments that give a good dose."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.fitting.beam import CONNECTED, Beam
 from leafseq_kernels.support.jit import Reals
 
 from ..dose.case import DoseCase
-from ..dose.matrix import DoseMatrix
-from ..dose.objective import Objective
-from ..dose.relaxation import dual_forces, proven_bound, relax
+from ..dose.goals import DoseVolume, MeanDose
+from ..dose.relaxation import proven_bound
 from ..machine.bixels import BixelGrid
+from ..machine.collimator import Collimator
+from ..machine.machine import Machine
+from ..machine.placed import PlacedApertures
 from ..segments.apertures import Apertures
 from ..support.arrays import check_nonnegative, numeric
-from ..support.clock import Deadline
 from ..support.constraints import ConvexConstraint
 from ..support.errors import InputError
-from ..support.progress import ignore
 from ..support.workers import Workers
-from .demands import FitRequest, check_fit_request
-from .result import DoseFit, placed_fields
-from .running import Pace, Run, check_run
-from .shapes import obeys, to_apertures, to_beam
-from .splitting import search
-
-_ROUNDS = 1600
-_FIRST_STEPS = 250
-_STEPS_PER_ROUND = 3  # For the bound.
+from .demands import Demands, check_demands
+from .planning import Start, find_plans
+from .result import DoseFit, padded, stray_share
+from .running import check_run
+from .stage import Stage
 
 
 def fit_dose(
-    dose: Any,
-    grid: BixelGrid,
+    dose: DoseCase | Any,
+    grid: BixelGrid | None = None,
     *,
-    lower: ArrayLike,
-    upper: ArrayLike,
-    weights: ArrayLike = 1,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     max_segments: int,
+    machine: Machine | str | None = None,
+    mu_per_unit: float = 1,
+    max_mu: float | None = None,
+    max_per_beam: int | None = None,
     start: ArrayLike | DoseFit | None = None,
     constraint: ConvexConstraint = "none",
     time_penalty: float = 0,
@@ -55,19 +52,23 @@ def fit_dose(
     workers: Workers = 1,
     progress: bool = False,
 ) -> DoseFit:
-    """Return at most `max_segments` segments, over all beams, whose dose is close to its bounds.
+    """Return at most `max_segments` segments, over all beams, that give a good dose.
 
-    With ``d = dose @ fluence``, it seeks the least
-    ``sum(weights * (d - clip(d, lower, upper))²) + time_penalty * time``.
+    It seeks the least ``case.objective(fluence) + time_penalty * time``. With a `machine`, the
+    result is the plan as it is written: on its leaves, within all its limits, leaks included.
 
     Parameters
     ----------
-    dose : SciPy sparse or dense matrix, voxels by bixels
-        Nonnegative. It is never modified; CSC is the quickest to read.
-    grid : BixelGrid
-    lower, upper, weights : number or (voxels,) array_like
-        `upper` may be infinite.
+    dose : DoseCase
+        Or the matrix, with `grid`, `lower`, `upper` and `weights` as a `DoseCase` takes them.
     max_segments : int
+        If there are few for each beam, some beams stay dark.
+    machine : Machine or str, optional
+    mu_per_unit : float
+        Monitor units for one unit of fluence.
+    max_mu : float, optional
+    max_per_beam : int, optional
+        Segments.
     start : (bixels,) array_like or DoseFit, optional
         A fluence, or an earlier fit on this grid. If that obeys these limits, the answer is no
         worse.
@@ -78,14 +79,12 @@ def fit_dose(
     Examples
     --------
     >>> grid = BixelGrid(x=[0, 5, 10], y=[0, 0, 0], bixel_mm=5)
-    >>> result = fit_dose(np.eye(3), grid, lower=[2, 2, 0], upper=[3, 2, 0], max_segments=1)
+    >>> case = DoseCase(np.eye(3), grid, lower=[2, 2, 0], upper=[2, 2, 0])
+    >>> result = fit_dose(case, max_segments=1)
     >>> result.fluence.round(3), round(result.objective, 6)
     (array([2., 2., 0.]), 0.0)
     """
-    if not isinstance(grid, BixelGrid):
-        raise InputError(f"grid is of type {type(grid).__name__}; it must be a BixelGrid")
-    request = check_fit_request(
-        grid.mask,
+    demands = check_demands(
         max_segments=max_segments,
         constraint=constraint,
         time_penalty=time_penalty,
@@ -94,99 +93,97 @@ def fit_dose(
         connected=connected,
         effort=effort,
         seed=seed,
+        machine=machine,
+        mu_per_unit=mu_per_unit,
+        max_mu=max_mu,
+        max_per_beam=max_per_beam,
     )
     run = check_run(time_limit, workers, progress)
-    case = DoseCase(dose, grid, lower, upper, weights)
-    matrix, prescription = case.matrix, case.prescription
-    first, earlier = _check_start(start, grid, request)
+    case = _as_case(dose, grid, lower=lower, upper=upper, weights=weights)
+    grid = case.grid
+    fields = [replace(f, fractions=case.fractions) for f in grid.fields(np.ones(len(grid)))]
+    masks = [field.fluence > 0 for field in fields]
+    stage = Stage(fields, masks, demands, lit=masks)
+    first = _check_start(start, grid, stage)
     if time_limit is not None:
-        _compile(matrix, request)
-    deadline = run.deadline()
-
-    objective = case.prepared()
-    unit = objective.fluence_unit
-    scaled = request._replace(limits=request.limits_in(unit, objective.value_unit))
-    beams = [to_beam(own, unit) for own in earlier] if earlier else None
-    found, forces = _search_and_relax(
-        objective, scaled, (first if first is None else first / unit, beams), run, deadline
+        _compile(case, demands)
+    plans, forces = find_plans(case, stage, first, run)
+    best = min(
+        (_unproven(case, stage, plan) for plan in [first.plan] * bool(first.plan) + plans),
+        key=lambda own: own.objective + demands.time_penalty * own.delivery_time,
     )
-
-    def value(plan: Sequence[Apertures]) -> float:
-        stack = np.array([own.matrix for own in plan])
-        return prescription.value(matrix.dose(grid.flat(stack)))
-
-    plans = [[replace(own, constraint=constraint) for own in earlier]] if earlier else []
-    plans += [
-        [to_apertures(b, unit, grid.shape[2], request.limits, constraint) for b in plan]
-        for plan in found
-    ]
-    scored = [(value(plan), sum(own.delivery_time for own in plan), plan) for plan in plans]
-    least, time, plan = min(
-        scored, key=lambda entry: entry[0] + request.limits.time_penalty * entry[1]
-    )
-    fluence = grid.flat([own.matrix for own in plan])
-    bound = proven_bound(matrix, grid, prescription, forces, time_penalty, constraint)
-    return DoseFit(tuple(plan), fluence, least, time, bound, placed_fields(plan, grid, fluence))
+    if forces is None:
+        return best
+    shapes = None if machine else constraint
+    bound = proven_bound(case.matrix, grid, case.prescription, forces, demands.time_penalty, shapes)
+    return replace(best, bound=bound)
 
 
-def _check_start(
-    start: ArrayLike | DoseFit | None, grid: BixelGrid, request: FitRequest
-) -> tuple[Reals | None, tuple[Apertures, ...]]:
-    """Return the stack to start from, and the earlier segments if they obey the limits."""
+def _as_case(dose: Any, grid: Any, **bands: Any) -> DoseCase:
+    given = {name: values for name, values in bands.items() if values is not None}
+    if not isinstance(dose, DoseCase):
+        if isinstance(grid, BixelGrid) and not given.keys() & {"lower", "upper"}:
+            raise InputError("a dose matrix needs lower= and upper=; or pass a DoseCase")
+        return DoseCase(dose, grid, **given)
+    if given or grid is not None:
+        raise InputError(f"a DoseCase has its own {next(iter(given), 'grid')}; leave it out")
+    return dose
+
+
+def _check_start(start: ArrayLike | DoseFit | None, grid: BixelGrid, stage: Stage) -> Start:
     if start is None:
-        return None, ()
+        return Start(None, [])
     flat = numeric(start.fluence if isinstance(start, DoseFit) else start, "start", signed=True)
     if flat.shape != (len(grid),):
         raise InputError(f"start has shape {flat.shape}, but the grid has {len(grid)} bixels")
     check_nonnegative(flat, "start")
-    earlier = start.apertures if isinstance(start, DoseFit) else ()
-    if earlier and (shape := (len(earlier), *earlier[0].matrix.shape)) != grid.shape:
-        raise InputError(f"start has beams of shape {shape}, but the grid has {grid.shape}")
-    legal = all(
-        obeys(own, request.limits, mask) for own, mask in zip(earlier, grid.mask, strict=False)
+    plan: list[Any] = []
+    if isinstance(start, DoseFit):
+        if (shape := (len(start.apertures), *start.apertures[0].matrix.shape)) != grid.shape:
+            raise InputError(f"start has beams of shape {shape}, but the grid has {grid.shape}")
+        plan = [field.segmentation for field in start.fields]
+        alike = [own.matrix.shape for own in plan] == [mask.shape for mask in stage.masks]
+        plan = plan if alike and stage.allows(plan) else []
+    return Start(grid.stack(flat.astype(np.float64)), plan)
+
+
+def _unproven(case: DoseCase, stage: Stage, plan: list[Apertures]) -> DoseFit:
+    """Score a plan with the user's own matrix."""
+    demands, fields = stage.demands, []
+    for field, own in zip(stage.fields, plan, strict=True):
+        field = replace(field, fluence=own.matrix)
+        own = replace(own, constraint=demands.constraint)
+        own = replace(own, field=field) if isinstance(own, PlacedApertures) else own
+        fields.append(replace(field, segmentation=own))
+    apertures = tuple(padded(f.segmentation, case.grid.shape[1:]) for f in fields)  # type: ignore[arg-type]
+    fluence: Reals = case.grid.flat([own.matrix for own in apertures])
+    dose = case.matrix.dose(fluence)
+    return DoseFit(
+        apertures,
+        fluence,
+        case.prescription.value(dose),
+        sum(own.delivery_time for own in plan),
+        -math.inf,
+        tuple(fields),
+        demands.mu_per_unit,
+        stray_share(plan, stage.masks),
+        case.histograms(dose) or None,
     )
-    usable = legal and sum(map(len, earlier)) <= request.max_segments
-    return grid.stack(flat.astype(np.float64)), earlier if usable else ()
 
 
-def _search_and_relax(
-    objective: Objective,
-    request: FitRequest,
-    start: tuple[Reals | None, list[Beam] | None],
-    run: Run,
-    deadline: Deadline,
-) -> tuple[list[list[Beam]], Reals]:
-    """Return each search's segments, and forces for the bound."""
-    chains = max(1, int(math.sqrt(request.effort)))
-    rounds = math.ceil(_ROUNDS * request.effort / chains)
-    first = np.zeros(objective.mask.shape) if start[0] is None else start[0]
-    steps = Pace(Deadline(deadline.left() / 6), ignore).shares(min(_FIRST_STEPS, 50 + rounds))
-    free = relax(objective, first, request.limits.time_penalty, steps)
-    begin = free if start[0] is None else first, start[1]
-    tasks: list[Any] = [partial(_forces, objective, request, free, rounds)]
-    tasks += [partial(search, objective, request, begin, chain, rounds) for chain in range(chains)]
-    forces, *found = run.all(tasks, rounds, deadline)
-    return found, forces
-
-
-def _forces(
-    objective: Objective, request: FitRequest, free: Reals, rounds: int, pace: Pace
-) -> Reals:
-    """One long run finds the optimum, and two short ones from rest let its oscillations die."""
-    objective, penalty = objective.copy(), request.limits.time_penalty
-    left = pace.deadline.left() / 2  # The search needs the time more.
-    for share in (0.88, 0.1, 0.02):
-        stage = Pace(Deadline(share * left), pace.tick).shares(round(share * rounds))
-        free = relax(objective, free, penalty, (k for k in stage for _ in range(_STEPS_PER_ROUND)))
-    return dual_forces(objective, free, penalty)
-
-
-def _compile(matrix: DoseMatrix, request: FitRequest) -> None:
+def _compile(case: DoseCase, demands: Demands) -> None:
     """Run each kernel once, so that compiling does not use up a time limit."""
-    grid = BixelGrid([0, 1, 0, 1], [0, 0, 1, 1], bixel_mm=1)
-    goals = {"lower": [1, 2, 3, 1], "upper": 4, "constraint": request.constraint}
-    limits = {
-        "time_penalty": 0.1 * bool(request.limits.time_penalty),
-        "connected": request.limits.shape == CONNECTED,
-    }
-    fit_dose(matrix.sample(), grid, max_segments=1, effort=0.005, **goals, **limits)  # type: ignore[arg-type]
+    grid = BixelGrid([0, 5, 0, 5], [0, 0, 5, 5], bixel_mm=5)
+    voxels = np.arange(2)
+    goals = [DoseVolume(voxels, volume=1, lower=2), MeanDose(voxels)] * bool(case.goals)
+    small = DoseCase(case.matrix.sample(), grid, lower=[1, 2, 3, 1], upper=4, goals=goals)
+    machine = demands.machine and replace(demands.machine, collimator=Collimator(np.r_[-2.5:8:5]))
+    fit_dose(
+        small,
+        max_segments=1,
+        machine=machine and replace(machine, max_spread=None, overtravel=None, min_mu=0),
+        constraint=demands.constraint,
+        time_penalty=0.1 * bool(demands.time_penalty),
+        connected=demands.connected,
+        effort=0.005,
+    )

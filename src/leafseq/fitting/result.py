@@ -1,14 +1,14 @@
 """What `fit_dose` returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Reals
+from leafseq_kernels.support.jit import Array, Reals
 
-from ..machine.bixels import BixelGrid
+from ..dose.histogram import Histogram
 from ..machine.field import Field
+from ..machine.placed import PlacedApertures
 from ..segments.apertures import Apertures
 from ..support.results import ByValue
 
@@ -22,14 +22,21 @@ class DoseFit(ByValue):
     apertures : tuple of Apertures
         One for each beam, of the grid's ``(m, n)``.
     fluence : (bixels,) float64 array
-        What they deliver, as a flat vector.
+        What they deliver, as a flat vector. On a machine, that includes what leaks.
     objective : float
         Of that fluence, without the penalty on time.
     delivery_time : float
     bound : float
-        A proven lower bound on objective plus penalty, for any number of segments.
+        A proven lower bound on objective plus penalty, for any number of segments; -inf if a goal
+        is a function of the user's.
     fields : tuple of Field
-        Each beam without padding, with its place, angle and segments: for the writers and plots.
+        Each beam without padding, with its place, angle and segments.
+    mu_per_unit : float
+    stray : float
+        The share of the light through openings that falls where the grid has no bixel, so that
+        the dose matrix cannot count it.
+    histograms : dict of Histogram, or None
+        By name, if the case has structures.
     """
 
     apertures: tuple[Apertures, ...]
@@ -38,25 +45,48 @@ class DoseFit(ByValue):
     delivery_time: float
     bound: float
     fields: tuple[Field, ...]
+    mu_per_unit: float = 1.0
+    stray: float = 0.0
+    histograms: dict[str, Histogram] | None = None
+
+    @property
+    def mu(self) -> float:
+        """The total."""
+        return self.delivery_time * self.mu_per_unit
 
     def __len__(self) -> int:
         return sum(map(len, self.apertures))
 
     def __repr__(self) -> str:
+        time = f"delivery_time={self.delivery_time:.6g}"
+        if isinstance(self.apertures[0], PlacedApertures):
+            time = f"mu={self.mu:.6g}"
         return (
             f"DoseFit({len(self.apertures)} beams, {len(self)} segments, "
-            f"objective={self.objective:.6g}, delivery_time={self.delivery_time:.6g}, "
+            f"objective={self.objective:.6g}, {time}, "
             f"bound={self.bound:.6g})"
         )
 
 
-def placed_fields(
-    apertures: Sequence[Apertures], grid: BixelGrid, fluence: Reals
-) -> tuple[Field, ...]:
-    fields = []
-    for own, field in zip(apertures, grid.fields(fluence), strict=True):
-        m, n = field.fluence.shape
-        left, right = (np.minimum(side[:, :m], n) for side in (own.left, own.right))
-        cropped = replace(own, left=left, right=right, matrix=field.fluence)
-        fields.append(replace(field, segmentation=cropped))
-    return tuple(fields)
+def padded(apertures: Apertures, shape: tuple[int, ...]) -> Apertures:
+    """Return them for a beam of a grid's stack. The added pairs are shut, and obey ICC."""
+    (m, n), last = apertures.matrix.shape, apertures.left[:, -1:]
+    matrix, shut = np.zeros(shape), last.repeat(shape[0] - m, axis=1)
+    matrix[:m, :n] = apertures.matrix
+    left, right = np.hstack([apertures.left, shut]), np.hstack([apertures.right, shut])
+    return replace(apertures, left=left, right=right, matrix=matrix)
+
+
+def stray_share(plan: list[Apertures], masks: list[Array]) -> float:
+    total = counted = 0.0
+    for own, mask in zip(plan, masks, strict=True):
+        if isinstance(own, PlacedApertures) and len(own):
+            assert own.field.geometry
+            through = own.light(own.machine.leaks._replace(transmission=0))
+            counted += float((through * own.field.geometry.areas)[mask].sum())
+            (left, right), y = own.openings(), own.machine.collimator.boundaries
+            heights = [
+                np.diff(y.clip(*sweep.jaws[2:])) for sweep in own.sweeps for _ in sweep.mu[::2]
+            ]
+            total += float(own.weights @ ((right - left) * heights).sum(axis=1))
+    return max(0.0, round(1 - counted / total, 9)) if total else 0.0

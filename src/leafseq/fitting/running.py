@@ -6,8 +6,10 @@ from concurrent.futures import Executor
 from typing import Any, NamedTuple, TypeVar
 
 from ..support.clock import Deadline
+from ..support.notices import notify
 from ..support.options import flag, seconds
 from ..support.progress import ignore, progress_bar
+from ..support.spelling import label
 from ..support.workers import Workers, running, worker_count
 
 Result = TypeVar("Result")
@@ -36,6 +38,11 @@ class Run(NamedTuple):
 
     def deadline(self) -> Deadline:
         return Deadline(self.time_limit)
+
+    def tell_cut_short(self, how: str) -> None:
+        notify(
+            f"{label('time_limit')} is {self.time_limit:g} s, too short for a useful plan: {how}"
+        )
 
     def all(
         self, tasks: Sequence[Callable[[Pace], Result]], rounds: int, deadline: Deadline

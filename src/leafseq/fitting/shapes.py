@@ -5,70 +5,77 @@ import numpy as np
 from leafseq_kernels.convex.best_segment import find_best
 from leafseq_kernels.fitting.beam import CONNECTED, TOUCHING, Beam, Limits
 from leafseq_kernels.fitting.best_piece import find_best_piece
-from leafseq_kernels.support.jit import Array, Positions, Reals
+from leafseq_kernels.fitting.widening import widen
+from leafseq_kernels.support.jit import Array, Reals
 
-from ..segments.apertures import Apertures
-from ..support.constraints import ConvexConstraint
+from ..machine.layout import Steps
+
+_FIRST_BONUS = 2.0**-12  # Of the greatest gain.
 
 
-def _best(gain: Reals, limits: Limits) -> Positions:
-    left, right = leaves = np.empty((2, len(gain)), np.int32)
-    if limits.shape == CONNECTED:
-        find_best_piece(gain, left, right)
+def _best(gain: Reals, limits: Limits) -> Reals:
+    left, right = found = np.empty((2, len(gain)), np.int32)
+    if limits.shape == CONNECTED or (limits.shape == TOUCHING and not limits.may_close):
+        find_best_piece(gain, left, right, not limits.may_close)
     else:
         find_best(gain, limits.shape == TOUCHING, left, right)
-    return leaves.T
+    leaves = found.T.astype(np.float64, order="C")
+    if limits.hole_cost:
+        widen(leaves, gain, limits)
+    return leaves
 
 
-def largest_area(mask: Array, limits: Limits) -> int:
-    return int(np.diff(_best(np.where(mask, 1.0, -np.inf), limits)).sum())
+def _area(leaves: Reals, heights: Reals) -> float:
+    return float(heights @ (leaves[:, 1] - leaves[:, 0]))
 
 
-def best_shape(gain: Reals, limits: Limits) -> Reals | None:
-    """Return (m, 2) leaves of high gain that meet the limits; None if no segment does."""
-    leaves, bonus = _best(gain, limits), 2.0**-12
+def largest_area(mask: Array, heights: Reals, limits: Limits) -> float:
+    gain = np.where(mask, heights[:, np.newaxis], -np.inf if limits.may_close else -mask.size)
+    return _area(_best(gain, limits), heights)
+
+
+def best_shape(gain: Reals, heights: Reals, limits: Limits) -> Reals | None:
+    """Return (m, 2) leaves of high gain that meet the limits; None if no segment does.
+
+    A hole has a gain of -inf. It is opened only where the limits leave no choice.
+    """
+    largest = 0.0
+    if limits.min_area or not limits.may_close:
+        largest = float(np.abs(gain[gain > -np.inf]).max(initial=0)) or 1.0
+    if not limits.may_close:
+        gain = np.maximum(gain, -16 * gain.size**2 * largest)
+    leaves, bonus = _best(gain, limits), _FIRST_BONUS
     # A bonus for each bixel widens the segment, up to the largest that there is.
-    while np.diff(leaves).sum() < limits.min_area:
+    while limits.min_area and _area(leaves, heights) < limits.min_area:
         if bonus > 4 * gain.size:
             return None
-        largest = float(np.abs(gain[gain > -np.inf]).max(initial=0)) or 1.0
-        leaves, bonus = _best(gain + bonus * largest, limits), 2 * bonus
-    return leaves.astype(np.float64)
+        leaves, bonus = _best(gain + bonus * largest * heights[:, np.newaxis], limits), 2 * bonus
+    return leaves
 
 
-def to_apertures(
-    beam: Beam, unit: float, columns: int, limits: Limits, constraint: ConvexConstraint
-) -> Apertures:
+def to_steps(beam: Beam, unit: float, min_weight: float) -> Steps:
     """Drop the empty segments, park the closed pairs, and order the rest from left to right."""
-    left, right = beam.leaves.T
+    (left, right), rows = beam.leaves.T, len(beam.leaves)
     kept = np.flatnonzero((left < right).any(axis=1))
-    left, right, m = left[kept], right[kept], left.shape[1]
+    left, right = left[kept], right[kept]
     # A closed pair waits at the further left leaf of the open pairs around it, which obeys ICC.
-    lit, rows = left < right, np.arange(m)
-    before = np.maximum.accumulate(np.where(lit, rows, -1), axis=1)
-    after = np.minimum.accumulate(np.where(lit, rows, m)[:, ::-1], axis=1)[:, ::-1]
+    lit, index = left < right, np.arange(rows)
+    before = np.maximum.accumulate(np.where(lit, index, -1), axis=1)
+    after = np.minimum.accumulate(np.where(lit, index, rows)[:, ::-1], axis=1)[:, ::-1]
     padded = np.pad(left, ((0, 0), (0, 1)))
     left = np.maximum(np.take_along_axis(padded, before, 1), np.take_along_axis(padded, after, 1))
     right = np.where(lit, right, left)
     order = np.argsort((left + right).sum(axis=1), kind="stable")
-    weights = np.maximum(beam.weights[kept] * unit, limits.min_weight)
-    return Apertures.of(weights[order], left[order], right[order], columns, constraint)
+    weights = np.maximum(beam.weights[kept] * unit, min_weight)
+    return Steps(weights[order], left[order], right[order])
 
 
-def to_beam(apertures: Apertures, unit: float) -> Beam:
-    leaves = np.array([apertures.left, apertures.right], np.float64).T.copy()
-    return Beam(apertures.weights / unit, leaves)
-
-
-def obeys(apertures: Apertures, limits: Limits, mask: Array) -> bool:
-    left, right = apertures.left, apertures.right
-    lit = left < right
+def obeys(left: Reals, right: Reals, heights: Reals, limits: Limits) -> bool:
+    """Whether openings, [segment, row] in columns, have the shape and the area."""
     overlap = np.minimum(right[:, 1:], right[:, :-1]) - np.maximum(left[:, 1:], left[:, :-1])
-    pieces = lit.sum(axis=1) - (overlap > 0).sum(axis=1)
+    pieces = (left < right).sum(axis=1) - (overlap > 0).sum(axis=1)
     return bool(
-        (apertures.weights >= limits.min_weight).all()
-        and ((right - left).sum(axis=1) >= limits.min_area).all()
-        and not apertures.matrix[~mask].any()
+        ((right - left) @ heights >= limits.min_area).all()
         and (limits.shape != TOUCHING or (overlap >= 0).all())
         and (limits.shape != CONNECTED or (pieces == 1).all())
     )

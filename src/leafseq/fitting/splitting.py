@@ -6,93 +6,183 @@ beams make up for the difference. The spring stiffens until the two agree.
 """
 
 import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from leafseq_kernels.fitting.beam import Beam
+from leafseq_kernels.fitting.beam import Beam, add_beam
 from leafseq_kernels.support.jit import Reals
 
 from ..dose.objective import Objective
 from ..support.clock import Deadline
-from .demands import FitRequest
+from .budget import Budget
+from .cells import Cells
+from .demands import Demands
 from .draft import Draft
+from .outcome import Outcome
 from .running import Pace
 
-# The spring's stiffness, as a share of each bixel's curvature: at first, when the search ends and
-# the polishing begins, and at last.
-_STIFFNESS = 5e-5, 6e-3, 0.15
-_SEARCH = 0.85  # The share of the rounds before polishing.
-_GAIN = 0.15  # Of the accumulated force, for each round. Stable below _STEPS * (1 - _MOMENTUM).
-_LEAK = 0.01  # Of that force. Without it, a difference that cannot be closed would wind it up.
-_STEPS, _MOMENTUM, _LAST_MOMENTUM = 3, 0.9, 0.95
-_JUMPS = 5
-_REVIEW = 20  # Rounds between looks for segments to replace.
+
+@dataclass(frozen=True)
+class Settings:
+    stiffness: tuple[float, float, float] = (5e-5, 6e-3, 0.15)
+    """Of the spring, as a share of the curvature: at first, when polishing begins, and at last."""
+    searching: float = 0.85
+    """The share of the rounds before polishing."""
+    sharing: float = 0.6
+    """The share of the rounds in which spare segments are given out."""
+    gain: tuple[float, float] = (0.2, 0.05)
+    """Of the accumulated force, at first and at last. Stable below ``steps * (1 - momentum)``."""
+    drain: float = 0.001
+    """Of that force. Without it, a difference that cannot be closed would wind it up."""
+    steps: int = 3
+    """Of the free fluence, in each round."""
+    momentum: tuple[float, float] = (0.9, 0.95)
+    """Of those steps, while searching and while polishing."""
+    jumps: int = 5
+    """For each row in a sweep."""
+    review: int = 20
+    """Rounds between looks for segments to replace."""
+    new_share: float = 0.6
+    """A new segment's first weight, as a share of the greatest lack."""
+    new_sweeps: int = 5
+    reshape_shares: tuple[float, float] = (0.3, 1.0)
+    """The range of that share when a segment is found anew."""
+    price_gain: float = 0.1
+    """How quickly the price of time follows a budget."""
 
 
-def search(
-    objective: Objective,
-    request: FitRequest,
-    start: tuple[Reals, list[Beam] | None],
-    chain: int,
-    rounds: int,
-    pace: Pace,
-) -> list[Beam]:
-    """Return the best segments seen. `start` is a free fluence, and segments if there are any."""
-    objective, rng, penalty = objective.copy(), request.random(chain), request.limits.time_penalty
-    curvature, free = objective.curvature, start[0]
-    softness = objective.mask / np.where(objective.mask, curvature, 1)
-    drafts = [Draft(own, request.limits._replace(time_penalty=0.0), rng) for own in curvature]
-    for b, draft in enumerate(drafts):
-        if start[1]:
-            draft.restore(start[1][b])
-        draft.aim(free[b])
-    _share_out(drafts, request.max_segments, pace.deadline)
+SETTINGS = Settings()
 
-    def score(delivered: Reals) -> float:
-        time = sum(draft.beam.weights.sum() for draft in drafts)
-        return float(objective.evaluate(delivered)[0] + penalty * time)
 
-    delivered = free + [draft.misfit.excess for draft in drafts]
-    best, best_beams = score(delivered), [draft.snapshot() for draft in drafts]
-    ahead, force = free, np.zeros(free.shape)
-    for k, done in enumerate(pace.shares(rounds)):
-        stiffness = math.exp(np.interp(done, (0, _SEARCH, 1), np.log(_STIFFNESS)))
-        target = free + force / stiffness
-        for draft, own in zip(drafts, target, strict=True):
-            draft.limits = draft.limits._replace(time_penalty=2 * penalty / stiffness)
-            draft.aim(own)
-            draft.improve(1, _JUMPS)
-        if done < _SEARCH and len(draft := drafts[rng.integers(len(drafts))]):
-            draft.reshape(int(rng.integers(len(draft))), rng.uniform(0.3, 1), _JUMPS)
-        if k % _REVIEW == _REVIEW - 1:
+class Problem(NamedTuple):
+    objective: Objective
+    cells: Cells
+    demands: Demands  # In the objective's units.
+    leaks: list[Reals]  # For each port, what a unit of its time leaks beyond its cells; or none.
+    free: Reals  # A stack to start from.
+    beams: list[Beam] | None  # Segments to start from.
+    exact: float  # The value at which nothing more is to be gained.
+
+
+def search(problem: Problem, chain: int, most: int, rounds: int, pace: Pace) -> Outcome:
+    """Return the best segments seen."""
+    s, state = SETTINGS, _State(problem, chain, most)
+    drafts, rng, budget, penalty = (
+        state.drafts,
+        state.rng,
+        state.budget,
+        problem.demands.time_penalty,
+    )
+    ahead = free = state.target.copy()
+    force, logs, count = np.zeros(free.shape), np.log(s.stiffness), 0
+    state.share_out(pace.deadline)
+    best = state.outcome()
+    for done in pace.shares(rounds if drafts and not best.exact else 0):
+        stiffness, searching = (
+            math.exp(np.interp(done, (0, s.searching, 1), logs)),
+            done < s.searching,
+        )
+        np.add(free, force / stiffness, out=state.target)
+        state.fit_segments(2 * (penalty + budget.price) / stiffness)
+        if searching and len(draft := drafts[rng.integers(len(drafts))]):
+            draft.reshape(int(rng.integers(len(draft))), rng.uniform(*s.reshape_shares), s.jumps)
+        if (count := count + 1) % s.review == 0:
             for draft in drafts:
                 draft.drop_useless()
-            if done < 0.7 * _SEARCH:
-                _share_out(drafts, request.max_segments, pace.deadline)
-        delivered = target + [draft.misfit.excess for draft in drafts]
-        if (done > _SEARCH or k % _REVIEW == 0) and (value := score(delivered)) < best:
-            best, best_beams = value, [draft.snapshot() for draft in drafts]
+            if done < s.sharing:
+                state.share_out(pace.deadline)
+        if not searching or count % s.review == 1:
+            best = min(best, state.outcome(), key=Outcome.rank)
+            if best.exact:
+                pace.tick(1)
+                break
+        budget.steer(drafts, s.price_gain * stiffness / 2)
 
-        momentum = _MOMENTUM if done < _SEARCH else _LAST_MOMENTUM
-        if done < _SEARCH:
-            force *= 1 - _LEAK
-            force += _GAIN * (1 - 0.8 * done / _SEARCH) * stiffness * (free - delivered)
-        spring = stiffness * delivered - force
-        for _ in range(_STEPS):
-            new = np.maximum(ahead - softness * objective.gradient(ahead) + spring, 0) / (
-                1 + stiffness
+        delivered, besides = state.target + state.excess, state.besides()
+        if searching:
+            force *= 1 - s.drain
+            gain = s.gain[0] + (s.gain[1] - s.gain[0]) * done / s.searching
+            force += gain * stiffness * (free - delivered) * problem.cells.exists
+        spring = (stiffness * delivered - force) * problem.cells.exists
+        for _ in range(s.steps):
+            new = np.maximum(state.descent(ahead, besides) + spring, 0) / (1 + stiffness)
+            ahead, free = new + s.momentum[not searching] * (new - free), new
+    return best._replace(rounds=count if drafts or not pace.deadline.left() else rounds)
+
+
+class _State:
+    """A draft for each port. Their targets and excesses are views of two vectors."""
+
+    def __init__(self, problem: Problem, chain: int, most: int) -> None:
+        cells, demands = problem.cells, problem.demands
+        self.problem, self.most, self.objective = problem, most, problem.objective.copy()
+        self.rng, self.budget = demands.random(chain), Budget(demands.max_time, demands.min_weight)
+        curvature = cells.curvature(self.objective.curvature)
+        self._softness = cells.exists / np.where(curvature > 0, curvature, 1)
+        self.target, self.excess = cells.nearest(problem.free), np.zeros(len(curvature))
+        self._targets, self.drafts = cells.split(self.target), []
+        views = zip(cells.ports, cells.split(curvature), cells.split(self.excess), strict=True)
+        for k, (port, importance, excess) in enumerate(views):
+            draft = Draft(
+                importance, port.heights, port.limits._replace(time_penalty=0.0), self.rng
             )
-            ahead, free = new + momentum * (new - free), new
-    return best_beams
+            draft.misfit = draft.misfit._replace(excess=excess)
+            if problem.beams and most >= demands.max_segments:
+                draft.restore(problem.beams[k])
+            draft.aim(self._targets[k])
+            self.drafts.append(draft)
 
+    def fit_segments(self, time_penalty: float) -> None:
+        for draft, target in zip(self.drafts, self._targets, strict=True):
+            if time_penalty != draft.limits.time_penalty:
+                draft.limits = draft.limits._replace(time_penalty=time_penalty)
+            draft.aim(target)
+            draft.improve(1, SETTINGS.jumps)
 
-def _share_out(drafts: list[Draft], max_segments: int, deadline: Deadline) -> None:
-    """Give each spare segment to the beam with the most misfit for each segment that it has."""
-    waiting = list(drafts)
-    while waiting and sum(map(len, drafts)) < max_segments and deadline.left():
-        draft = max(waiting, key=lambda draft: draft.misfit_alone() / (len(draft) + 1))
-        if seed := draft.seed(0.6):
-            draft.add(seed)
-            draft.improve(5, _JUMPS)
-        else:
-            waiting.remove(draft)
+    def besides(self, beams: list[Beam] | None = None) -> Reals | None:
+        """Return the stack of what leaks beyond the cells."""
+        if not self.problem.leaks:
+            return None
+        stack = np.zeros(self.objective.mask.shape)
+        beams = beams or [draft.beam for draft in self.drafts]
+        for port, leak, beam in zip(
+            self.problem.cells.ports, self.problem.leaks, beams, strict=True
+        ):
+            stack[port.beam] += beam.weights.sum() * leak
+        return stack
+
+    def descent(self, free: Reals, besides: Reals | None) -> Reals:
+        cells = self.problem.cells
+        gradient = cells.gathered(self.objective.gradient(cells.to_stack(free, besides)))
+        stepped: Reals = free - self._softness * gradient
+        return stepped
+
+    def outcome(self) -> Outcome:
+        cells, beams = self.problem.cells, self.budget.within(self.drafts)
+        delivered = np.zeros(len(self.target))
+        for port, beam, own in zip(cells.ports, beams, cells.split(delivered), strict=True):
+            add_beam(beam, port.limits.leak, own)
+        value = self.objective.evaluate(cells.to_stack(delivered, self.besides(beams)))[0]
+        if penalty := self.problem.demands.time_penalty:
+            value += penalty * sum(beam.weights.sum() for beam in beams)
+        return Outcome(value, beams, value <= self.problem.exact, 0)
+
+    def share_out(self, deadline: Deadline) -> None:
+        """Give each spare segment to the port with the most misfit for each one that it has."""
+        ports, drafts = self.problem.cells.ports, self.drafts
+        per_beam, waiting = self.problem.demands.max_per_beam or math.inf, list(range(len(drafts)))
+        counts = Counter[int]()
+        for port, draft in zip(ports, drafts, strict=True):
+            counts[port.beam] += len(draft)
+        while waiting and counts.total() < self.most and deadline.left():
+            k = max(waiting, key=lambda k: drafts[k].misfit_alone() / (len(drafts[k]) + 1))
+            room = len(drafts[k]) + 1 <= ports[k].max_segments and counts[ports[k].beam] < per_beam
+            if room and (seed := drafts[k].seed(SETTINGS.new_share)):
+                drafts[k].add(seed)
+                drafts[k].improve(SETTINGS.new_sweeps, SETTINGS.jumps)
+                counts[ports[k].beam] += 1
+            else:
+                waiting.remove(k)

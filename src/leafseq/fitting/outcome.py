@@ -1,0 +1,39 @@
+"""What a search finds, and the fewest segments with which it is exact."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from leafseq_kernels.fitting.beam import Beam
+
+from ..support.progress import ignore
+from .running import Pace
+
+_RETRY = 0.5  # The share of the rounds that a try with fewer segments gets.
+
+
+class Outcome(NamedTuple):
+    value: float
+    beams: list[Beam]
+    exact: bool
+    rounds: int  # That were done.
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return sum(len(beam.weights) for beam in self.beams)
+
+    def rank(self) -> tuple[float, int]:
+        return -math.inf if self.exact else self.value, self.count
+
+
+def fewest(
+    search: Callable[[int, int, Pace], Outcome], most: int, rounds: int, pace: Pace
+) -> Outcome:
+    """Run ``search(segments, rounds, pace)``. If it is exact, look for a lower count by halving."""
+    best, failed = search(most, rounds, pace), 0
+    pace.tick(rounds - best.rounds)
+    while best.exact and best.count - failed > 1 and pace.deadline.left():
+        count = (failed + best.count) // 2
+        found = search(count, 1 + int(_RETRY * rounds), Pace(pace.deadline, ignore))
+        best, failed = (found, failed) if found.exact else (best, count)
+    return best

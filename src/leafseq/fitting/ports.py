@@ -1,0 +1,195 @@
+"""Where a beam's segments can open: on its own rows, or on a machine's leaves between its jaws.
+
+A port is one beam of the written plan. Its rows are lines: a leaf pair, or the pairs that lie
+within one row of bixels and move together. Its columns are those of the bixels.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from leafseq_kernels.fitting.beam import Limits
+from leafseq_kernels.support.jit import Array, Ints, Reals
+
+from ..machine.collimator import SAME, describe_shift
+from ..machine.field import Field
+from ..machine.geometry import Geometry
+from ..machine.layout import Steps, in_millimetres, stepped
+from ..machine.machine import Machine
+from ..machine.step_and_shoot import hiding_place, hiding_room
+from ..machine.sub_beams import column_windows, lit_range
+from ..machine.trajectory import Sweep
+from ..support.errors import InputError
+from ..support.notices import notify
+
+_WIDEST = 1.5  # Times the leaves' spread. A wider field is always split.
+_HOLE_COST = 1e6  # No cell's importance is much above 1.
+_MARGIN = 1e-9  # Millimetres, against rounding.
+
+
+class Frame(NamedTuple):
+    """A port's place on a machine, in millimetres."""
+
+    geometry: Geometry  # Of its cells.
+    lines: Ints  # Of each leaf pair, or -1 outside the Y jaws.
+    hidden: float | None  # Where the light of a shut pair begins, if it waits behind an X jaw.
+    shut: tuple[float, float]  # Between these, spread and overtravel let a pair close.
+
+
+class Port(NamedTuple):
+    beam: int
+    exists: Array  # [line, column]: whether the cell has bixels.
+    shares: Reals  # [row, line]: how much of a row of bixels the line covers.
+    first: int  # The column of bixels where it begins.
+    limits: Limits
+    max_segments: float = math.inf
+    frame: Frame | None = None
+
+    @property
+    def heights(self) -> Reals:
+        heights: Reals = self.shares.sum(axis=0)
+        return heights
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.first, self.first + self.exists.shape[1])
+
+
+def plain_port(beam: int, mask: Array, limits: Limits) -> Port:
+    """A pair of perfect leaves for each row."""
+    return Port(beam, mask, np.eye(len(mask)), 0, limits)
+
+
+def on_machine(field: Field, mask: Array, machine: Machine) -> Field:
+    """Shift the rows onto the leaves where that can be made up for; refuse bixels beyond them."""
+    if (geometry := field.geometry) is None:
+        raise InputError(f"{field.name} has no geometry; a machine needs its place in millimetres")
+    leaves, (low, high) = machine.collimator, geometry.y_edges[list(lit_range(mask, 0))]
+    offset = 0.0 if field.collimator_angle % 360 else leaves.offset(geometry)
+    fits = (
+        leaves.boundaries[0] - SAME <= low + offset < high + offset <= leaves.boundaries[-1] + SAME
+    )
+    if abs(offset) > SAME and fits:
+        moved = Geometry(geometry.x_edges, geometry.y_edges + offset)
+        field = replace(field, geometry=moved, shift_mm=field.shift_mm + offset, requested=None)
+    leaves.check_covers(field, mask)
+    first, stop = lit_range(mask, 1)
+    past = max(geometry.x_edges[first], -geometry.x_edges[stop]) + machine.dosimetric_gap / 2
+    if machine.overtravel is not None and past > machine.overtravel and mask.any():
+        raise InputError(
+            f"{field.name} needs leaves {past:g} mm past the midline, beyond the overtravel of "
+            f"{machine.name} ({machine.overtravel:g} mm)"
+        )
+    return field
+
+
+def tell_shifts(before: list[Field], after: list[Field]) -> None:
+    pairs = zip(before, after, strict=True)
+    for offset in sorted({round(new.shift_mm - old.shift_mm, 6) for old, new in pairs} - {0}):
+        notify(describe_shift(offset))
+
+
+def ports_of(
+    beam: int,
+    field: Field,
+    masks: tuple[Array, Array],
+    machine: Machine,
+    limits: Limits,
+    wide: bool,
+) -> list[Port]:
+    """`masks` says which bixels exist, and which the jaws must leave open.
+
+    With `wide`, a field somewhat past the spread stays whole, and no leaf reaches all of it.
+    """
+    assert field.geometry
+    x, (exists, lit) = field.geometry.x_edges, masks
+    spread, room = machine.max_spread or math.inf, hiding_room(machine)
+    first, stop = lit_range(lit, 1)
+    windows = [(first, stop)]
+    if x[stop] - x[first] > (_WIDEST * spread if wide else spread - room):
+        windows = column_windows(lit, x, max(spread - room, spread / 2))
+    ports = []
+    for first, stop in windows:
+        if lit[:, first:stop].any():
+            y = field.geometry.y_edges[list(lit_range(lit[:, first:stop], 0))]
+            frame = _frame(x[first : stop + 1], y, field.geometry.y_edges, machine)
+            shares = _shares(field.geometry.y_edges, frame.geometry.y_edges)
+            cells, own = _cells(exists[:, first:stop], shares), _limits(frame, machine, limits)
+            most = (machine.max_control_points or math.inf) / 2
+            if own.max_left >= 0 and own.min_right <= stop - first:
+                ports.append(Port(beam, cells, shares, first, own, most, frame))
+    return ports
+
+
+def _frame(x: Reals, y: Reals, rows: Reals, machine: Machine) -> Frame:
+    edges = machine.collimator.boundaries.clip(*y)
+    pairs = np.flatnonzero(np.diff(edges) > SAME)
+    low, high = (
+        np.searchsorted(rows, edges[pairs] + SAME),
+        np.searchsorted(rows, edges[pairs + 1] - SAME),
+    )
+    starts = np.r_[True, low[:-1] != high[1:]]
+    lines = np.full(len(edges) - 1, -1)
+    lines[pairs] = starts.cumsum() - 1
+    spread = (machine.max_spread or math.inf) + machine.dosimetric_gap / 2 - _MARGIN
+    far = math.inf if machine.overtravel is None else machine.overtravel
+    return Frame(
+        Geometry(x, np.r_[edges[pairs[starts]], edges[pairs[-1] + 1]]),
+        lines,
+        hiding_place(x[0], x[-1], machine) if machine.narrowest else None,
+        (max(x[-1] - spread, -far), min(x[0] + spread, far)),
+    )
+
+
+def _shares(rows: Reals, lines: Reals) -> Reals:
+    common = np.minimum.outer(rows[1:], lines[1:]) - np.maximum.outer(rows[:-1], lines[:-1])
+    shares: Reals = np.where(common > SAME, common, 0) / np.diff(rows)[:, np.newaxis]
+    return shares
+
+
+def _cells(exists: Array, shares: Reals) -> Array:
+    """A line opens where all its rows have bixels, unless that would leave most bixels out."""
+    touched: Array = shares.T @ exists > 0
+    whole: Array = shares.T @ ~exists == 0
+    reached = (shares @ whole)[exists].sum()
+    return whole if 2 * reached >= (shares @ touched)[exists].sum() else touched
+
+
+def _limits(frame: Frame, machine: Machine, limits: Limits) -> Limits:
+    x, half = frame.geometry.x_edges, machine.dosimetric_gap / 2
+    finest, count = float(np.diff(x).min()), float(len(x) - 1)
+
+    def column(position: float) -> float:
+        beyond = min(position - x[0], 0) + max(position - x[-1], 0)
+        return float(np.interp(position, x, np.arange(len(x))) + beyond / finest)
+
+    def width(length: float, least: float) -> float:
+        return min(count, max(least, (length + _MARGIN * bool(length)) / finest))
+
+    return limits._replace(
+        min_width=width(machine.narrowest, limits.min_width),
+        overlap=width(machine.dosimetric_gap * (not machine.interdigitation), limits.overlap),
+        may_close=not machine.narrowest or frame.hidden is not None,
+        max_left=column(frame.shut[1] - half),
+        min_right=max(0.0, column(frame.shut[0] + half)),
+        hole_cost=_HOLE_COST,
+    )
+
+
+def to_sweep(steps: Steps, frame: Frame, machine: Machine) -> Sweep:
+    """Return the control points of a port's segments, which come in MU and columns."""
+    x, y, half = frame.geometry.x_edges, frame.geometry.y_edges, machine.dosimetric_gap / 2
+    shut, (_, left, right) = steps.left == steps.right, in_millimetres(steps, x)
+    lacking = (machine.narrowest - (right - left)).clip(0) / 2  # Of a port too narrow for the gap.
+    left, right = left - lacking + half, right + lacking - half
+    parked = left.clip(*frame.shut) if frame.hidden is None else frame.hidden + half
+    left = np.where(shut, parked, left)
+    right = np.where(shut, parked + machine.min_gap, np.maximum(left, right))
+    inside = np.flatnonzero(frame.lines >= 0)
+    nearest = frame.lines[np.arange(len(frame.lines)).clip(inside[0], inside[-1])]
+    left, right, outside = left[:, nearest], right[:, nearest], frame.lines < 0
+    left[:, outside] = right[:, outside] = left[:, outside].clip(*frame.shut)
+    jaws = np.array([*machine.jaws_around(x[0], x[-1]), y[0], y[-1]])
+    return stepped(Steps(steps.mu, left, right), jaws)
