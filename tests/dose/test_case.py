@@ -50,6 +50,18 @@ def test_threads_share_the_fast_copy_and_pickles_leave_it_out():
     assert case != replace(case, dose=2 * case.dose)
 
 
+def test_histograms_count_voxels_and_hold_their_structures_goals():
+    goals = [DoseVolume(range(10), volume=0.1, upper=7), MeanDose([10, 11], upper=3)]
+    labels, lower = [0] * 10 + [1, 1], [5] * 10 + [0, 0]
+    case = DoseCase(DOSE, GRID, lower, np.inf, 1, labels, ["target", "organ"], goals=goals)
+    target, organ = case.histograms(np.arange(1, 13)).values()
+    assert [target.dose_at(share) for share in (0, 0.1, 0.5, 0.95, 1)] == [10, 10, 6, 1, 1]
+    assert (target.mean, target.goals) == (5.5, ((5, 1, True), (7, 0.1, False)))
+    assert (organ.mean, organ.goals) == (11.5, ((3, None, False),))
+    with pytest.raises(InputError, match="a share"):
+        target.dose_at(95)
+
+
 def test_structures_by_name():
     case = DoseCase(DOSE[:4], GRID, structure=[1, -1, 0, 1], structure_names=["a", "b"])
     assert case.voxels("b").tolist() == [0, 3]

@@ -103,3 +103,13 @@ def test_format_2_still_opens_and_is_written_again(tmp_path):
     assert (turned.energy, turned.shift_mm, turned.fluence.tolist()) == (15, 2.5, [[3]])
     write_json(tmp_path / "a.json", fields)
     assert read(tmp_path / "a.json") == fields
+
+
+def test_format_3_still_opens_and_is_written_again(tmp_path):
+    (field,) = fields = read(ROOT / "tests/stored/format3.json")
+    result = field.segmentation
+    assert (result.machine.transmission, result.mu_per_unit, field.shift_mm) == (0.1, 2, 2.5)
+    assert (len(result), result.mu) == (1, pytest.approx(20))
+    assert field.fluence == pytest.approx(np.array([[10, 10, 1], [1, 10, 10]]), abs=1e-5)
+    write_json(tmp_path / "a.json", fields)
+    assert read(tmp_path / "a.json") == fields

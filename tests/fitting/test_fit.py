@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from cases import FIVE_WAY, fields, fit_options, signed_fields, uniform
 from fit_checker import assert_legal, delivered, pieces
@@ -53,20 +54,33 @@ def test_a_penalty_trades_light_for_time():
     assert len(fit(np.zeros((2, 2)), max_segments=10**9, min_area=2, effort=0.1)) == 0
 
 
-@given(signed_fields(rows=3, columns=3))
-def test_the_best_piece_agrees_with_enumeration(case):
+@pytest.mark.compiled
+@pytest.mark.parametrize("unit", [1, np.pi])
+def test_an_exact_fit_stops(unit):
+    rng, columns = np.random.default_rng(0), np.arange(14)
+    left, right = np.sort(rng.integers(0, 14, (2, 10, 12, 1)), axis=0)
+    field = unit * np.tensordot(rng.integers(1, 6, 10), (left <= columns) & (columns < right), 1)
+    result = fit(field, max_segments=50)
+    assert len(result) <= 10
+    assert result.matrix == pytest.approx(field, abs=1e-4)
+
+
+@given(signed_fields(rows=3, columns=3), st.booleans())
+def test_the_best_piece_agrees_with_enumeration(case, all_rows):
     gain = np.where(case[1], case[0], -np.inf)
     m, n = gain.shape
 
     def total(left, right):
         return sum(gain[i, left[i] : right[i]].sum() for i in range(m))
 
-    spans = [(0, 0), *itertools.combinations(range(n + 1), 2)]
+    spans = [*[(0, 0)] * (not all_rows), *itertools.combinations(range(n + 1), 2)]
     shapes = (np.array(leaves).T for leaves in itertools.product(spans, repeat=m))
     best = max(total(*leaves) for leaves in shapes if pieces(*leaves) <= 1)
     left, right = np.empty((2, m), np.int32)
-    assert [find_best_piece(gain, left, right), total(left, right)] == pytest.approx([best] * 2)
-    assert pieces(left, right) <= 1
+    assert find_best_piece(gain, left, right, all_rows) == pytest.approx(best)
+    if best > -np.inf:
+        assert total(left, right) == pytest.approx(best)
+        assert pieces(left, right) <= 1
 
 
 @pytest.mark.compiled

@@ -11,7 +11,7 @@ from scipy import sparse
 from benchmarks.dose.phantom import phantom
 from cases import fit_options, interrupted_after, seeds
 from fit_checker import assert_legal, convex_optimum, delivered, score
-from leafseq import BixelGrid, InputError, fit_dose
+from leafseq import BixelGrid, DoseCase, FileNotice, InputError, fit_dose
 from reference import legal_masks
 
 
@@ -135,6 +135,60 @@ def test_one_copy_of_the_matrix_is_enough(scattered):
     tracemalloc.stop()
     assert peak < dose.data.nbytes + dose.indices.nbytes + 200 * dose.shape[0]
     assert_honest(result, dose, grid, goals, {"max_segments": 3})
+
+
+@pytest.mark.compiled
+def test_more_beams_to_choose_from_give_no_worse_plan():
+    dose, grid, goals = phantom(1, 24, bixel_mm=10, voxel_mm=9)
+    beam, y, x = np.nonzero(grid.mask[::4])
+    some = BixelGrid(x, y, beam=beam, bixel_mm=1)
+    columns, options = grid.index[::4][grid.mask[::4]], {"max_segments": 12, "effort": 0.2}
+    few = fit_dose(dose[:, columns], some, **goals, **options)
+    many = fit_dose(dose, grid, **goals, **options)
+    assert many.objective < few.objective
+    assert sum(map(bool, map(len, many.apertures))) <= 8
+
+
+@pytest.mark.compiled
+def test_an_exact_fit_stops():
+    wanted, (y, x) = [2, 2, 5, 5, 0, 3, 3, 3], np.indices((2, 4)).reshape(2, -1)
+    result = fit_dose(
+        DoseCase(np.eye(8), BixelGrid(x, y, bixel_mm=1), wanted, wanted), max_segments=50
+    )
+    assert len(result) == 2
+    assert result.fluence == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e-12, 1e12])
+def test_any_scale_of_the_matrix_works(scale):
+    dose, grid, goals = small_case(2)
+    call = partial(fit_dose, grid=grid, **goals, max_segments=12, effort=0.02)
+    assert call(scale * dose).objective == pytest.approx(call(dose).objective, rel=0.05)
+    with pytest.raises(InputError, match="out of scale"):
+        call(1e-200 * dose)
+
+
+@pytest.mark.compiled
+def test_a_function_does_as_well_as_the_built_in_form():
+    dose, grid, goals = coarse()
+
+    def bands(d):
+        excess = d - d.clip(goals["lower"], goals["upper"])
+        return goals["weights"] @ excess**2, 2 * goals["weights"] * excess
+
+    own, built_in = (
+        fit_dose(case, max_segments=25, effort=0.2)
+        for case in (DoseCase(dose, grid, goals=[bands]), DoseCase(dose, grid, **goals))
+    )
+    assert own.objective == pytest.approx(score(dose, own.fluence, **goals))
+    assert own.objective < 1.1 * built_in.objective
+    assert own.bound == -np.inf
+
+
+def test_a_time_limit_that_leaves_no_useful_plan_says_so():
+    dose, grid, goals = small_case(0)
+    with pytest.warns(FileNotice, match="time_limit is 0 s, too short"):
+        fit_dose(dose, grid, **goals, max_segments=3, time_limit=0)
 
 
 def test_nothing_to_gain():

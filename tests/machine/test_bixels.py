@@ -33,12 +33,20 @@ def test_shuffled_bixels_with_holes_find_their_places(field, seed):
         ({"bixel_mm": 0}, "bixel_mm"),
         ({"beam": [0, 0.5, 1]}, r"beam\[1\]"),
         ({"gantry_angles": [0, 1]}, "1 beams but 2"),
+        ({"couch_angles": [np.nan]}, "couch_angle"),
+        ({"isocenters": [1, 2]}, "isocenters has shape"),
     ],
 )
 def test_errors(change, message):
     arguments = {"weights": [1, 2, 3], "x": [0, 5, 10], "y": [0, 0, 0], "bixel_mm": 5}
     with pytest.raises(InputError, match=message):
         fields_from_bixels(**arguments | change)
+
+
+def test_couch_angles_and_isocentres_reach_the_fields():
+    setting = {"couch_angles": [0, 15], "isocenters": [[1, 2, 3], [4, 5, 6]]}
+    fields = fields_from_bixels([1, 2], [0, 0], [0, 0], beam=[0, 1], bixel_mm=5, **setting)
+    assert [(f.couch_angle, f.isocenter) for f in fields] == [(0, (1, 2, 3)), (15, (4, 5, 6))]
 
 
 def test_a_grid_pads_at_the_high_ends_and_maps_both_ways():
