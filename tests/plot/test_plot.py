@@ -1,13 +1,19 @@
 import io
+from functools import cache
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 from cases import FIVE_WAY, uniform
 from leafseq import (
+    BixelGrid,
+    DoseCase,
+    DoseVolume,
     Field,
     Geometry,
     InputError,
+    fit_dose,
     plot_dvh,
     plot_plan,
     plot_segmentation,
@@ -90,3 +96,39 @@ def test_leaf_paths_are_drawn_for_the_lit_rows():
     )
     for figure in (plot_trajectory(field), plot_plan([field])):
         assert [t for axes in figure.axes if "row" in (t := axes.get_title())] == ["row 0", "row 2"]
+
+
+@cache
+def case_and_fit():
+    grid = BixelGrid([2.5, 7.5, 2.5], [2.5] * 3, beam=[0, 0, 1], bixel_mm=5, gantry_angles=[40, 90])
+    goals = [DoseVolume([0, 1], volume=0.95, lower=10), DoseVolume([2], volume=0, upper=0)]
+    case = DoseCase(np.eye(3), grid, 0, 10, 1, [0, 0, -1], ["target"], goals=goals)
+    return case, fit_dose(case, max_segments=1, machine="truebeam", mu_per_unit=3, effort=0.05)
+
+
+def texts(figure):
+    figure.savefig(io.BytesIO())
+    cells = [c for axes in figure.axes for t in axes.tables for c in t.get_celld().values()]
+    return {text.get_text() for text in [*figure.findobj(Text), *(c.get_text() for c in cells)]}
+
+
+def test_a_fit_for_a_machine_is_drawn_in_millimetres_and_mu():
+    _, result = case_and_fit()
+    for given in (result.fields[0], result.apertures[0]):
+        found = texts(figure := plot_segmentation(given))
+        assert {"x (mm)", "MU", "leaf number", "31", "1: 30 MU"} <= found
+        assert "gantry 40°, 1 segments, 30 MU" in figure.get_suptitle()
+        assert images(figure)["delivered"] == [pytest.approx([30, 30], abs=0.01)]
+    assert "0 segments" in plot_segmentation(result.fields[1]).get_suptitle()
+    for figure in (plot_plan(result), plot_segmentation(result)):
+        assert {"1 of 2 fields, 1 segments, 30 MU", "30 MU"} <= texts(figure)
+
+
+def test_a_fits_histogram_has_its_goals_and_figures():
+    case, result = case_and_fit()
+    for figure in (plot_dvh(result), plot_dvh(case.dose @ result.fluence, case)):
+        assert {"dose (Gy)", "D95", "D10", "10.00", "goal: at least"} <= texts(figure)
+        marks = [tuple(p) for own in figure.axes[0].collections for p in own.get_offsets()]
+        assert {(10, 95), (10, 0)} <= set(marks)
+    assert "target, b" in texts(plot_dvh({"a": result, "b": [1, 2, 3]}, case))
+    assert len(plot_dvh([1, 2, 3], [0, -1, 0]).axes[0].lines) == 1

@@ -50,6 +50,12 @@ class Histogram(ByValue):
             raise InputError(f"volume is {volume!r}; it must be a share, such as 0.95 for D95")
         return float(np.interp(volume, VOLUMES, self.doses))
 
+    def summary(self) -> dict[str, str]:
+        """Return the figures for a table, as text."""
+        doses = self.dose_at(0.95), self.mean, self.dose_at(0.1), self.dose_at(0)
+        names = "D95", "mean", "D10", "max"
+        return {name: f"{dose:#.4g}" for name, dose in zip(names, doses, strict=True)}
+
     def __repr__(self) -> str:
         return (
             f"Histogram(D95={self.dose_at(0.95):.4g}, mean={self.mean:.4g}, "

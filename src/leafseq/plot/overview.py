@@ -1,82 +1,110 @@
 """A whole plan on one screen."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ..machine.field import Field
-from ..machine.sequenced import with_segments
+from ..machine.field import Delivery, Field
+from ..machine.sequenced import Fitted, Sequenced, with_segments
 from ..machine.trajectory import Trajectory
-from ..segments.apertures import Apertures
-from ..segments.segmentation import Segmentation
 from ..support.errors import InputError
 from ..support.notices import plain
-from .drawing import describe, draw_tiles, new_figure, short
+from .beams_eye import (
+    angles,
+    draw_image,
+    draw_tiles,
+    key,
+    mu_per_unit,
+    shapes_of,
+    weight_labels,
+    window_of,
+)
+from .drawing import AS_TYPED, describe, new_figure
 from .trajectory import draw_paths, spaced_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MAX_WIDTH, _MAX_HEIGHT, _CELL, _LABEL = 16.0, 9.0, 1.0, 1.6  # Inches.
+_WIDTH, _MAX_HEIGHT, _CELL, _LABEL = (5.5, 16.0), 9.0, 1.0, 1.6  # Inches.
+_HEAD, _FOOT = 0.4, 0.75
 _MAX_LINES, _MAX_FIELDS, _MAX_PATHS = 10, 60, 8
 
 
-def plot_plan(fields: Iterable[Field | Segmentation | Apertures] | Field) -> "Figure":
+def plot_plan(fields: Sequenced) -> "Figure":
     """Draw a line for each sequenced field: what it delivers, and as many of its segments as fit.
+
+    The dark beams of a fit are left out.
 
     Returns
     -------
     matplotlib.figure.Figure
         At most 16 x 9 inches.
     """
-    pairs = with_segments(fields)
+    pairs = every = with_segments(fields)
+    if isinstance(fields, Fitted) or len(pairs) > _MAX_FIELDS:
+        pairs = [(field, result) for field, result in pairs if len(result)] or pairs[:1]
     if len(pairs) > _MAX_FIELDS:
         raise InputError(f"{len(pairs)} fields do not fit one picture; plot to a .pdf file")
     blocks = -(-len(pairs) // _MAX_LINES)
     lines = -(-len(pairs) // blocks)
-    cell = min(_CELL, (_MAX_HEIGHT - 0.4) / lines)
+    cell = min(_CELL, (_MAX_HEIGHT - _HEAD - _FOOT) / lines)
     tile = 0.92 * cell
-    fitting = int((_MAX_WIDTH / blocks - _LABEL - cell) / tile)
+    fitting = max(1, int((_WIDTH[1] / blocks - _LABEL - cell) / tile))
     across = min(
         fitting, max(1, *(_MAX_PATHS if f.trajectory else len(result) for f, result in pairs))
     )
-    block = _LABEL + cell + across * tile
-    width, height = max(4, blocks * block), 0.4 + lines * cell
+    block = min(_LABEL + cell + across * tile, _WIDTH[1] / blocks)
+    width, height = max(_WIDTH[0], blocks * block), min(_HEAD + _FOOT + lines * cell, _MAX_HEIGHT)
     figure = new_figure(width, height)
     figure.set_layout_engine("none")
-    total = sum(len(result) for field, result in pairs if field.trajectory is None)
-    content = f"{total} segments and their weights" if total else "the paths of some leaf pairs"
-    figure.suptitle(
-        f"{len(pairs)} fields, {content}",
-        y=1 - 0.1 / height,
-        fontweight="bold",
-    )
+    figure.suptitle(_title(pairs, len(every)), y=1 - 0.1 / height, fontweight="bold")
 
     def box(x: float, y: float, wide: float, high: float) -> Any:
         return figure.add_axes((x / width, y / height, wide / width, high / height))
 
-    for k, (field, result) in enumerate(pairs):
-        x, y = k // lines * block + _LABEL, (lines - 1 - k % lines) * cell
-        shown = min(across, len(result))
-        label = [plain(field.name)[:20], *describe(result).split(", ")]
+    in_mu = all(mu_per_unit(result) for _, result in pairs)
+    images = [r.matrix * r.scale * ((in_mu and mu_per_unit(r)) or 1) for _, r in pairs]
+    brightest, placed = (
+        max(image.max() for image in images) or 1,
+        [f for f, _ in pairs if f.geometry],
+    )
+    for k, ((field, result), image) in enumerate(zip(pairs, images, strict=True)):
+        x, y = k // lines * block + _LABEL, _FOOT + (lines - 1 - k % lines) * cell
+        shown, window = min(across, len(result)), window_of(placed if field.geometry else [field])
+        label = [plain(field.name)[:20], *angles(field), describe(result)]
         label += [f"the first {shown} shown"] * (0 < shown < len(result) and not field.trajectory)
-        axes = box(x, y + 0.04 * cell, 0.85 * cell, 0.77 * cell)
-        axes.imshow(
-            result.matrix, origin="lower", aspect="auto", vmin=0, vmax=result.matrix.max() or 1
-        )
+        axes = box(x, y + 0.04 * cell, 0.77 * cell, 0.77 * cell)
+        drawn = draw_image(axes, field, image, vmin=0, vmax=brightest)
+        axes.set(xlim=window[:2], ylim=window[2:])
         axes.set_axis_off()
-        style = {"ha": "right", "va": "center", "size": 8, "parse_math": False, "usetex": False}
-        axes.text(-0.1, 0.5, "\n".join(label), transform=axes.transAxes, **style)
+        text = "\n".join(label).replace("points, ", "points\n")
+        axes.text(
+            -0.1, 0.5, text, transform=axes.transAxes, ha="right", va="center", size=8, **AS_TYPED
+        )
         if isinstance(result, Trajectory):
             for place, row in enumerate(spaced_rows(field, min(across, _MAX_PATHS))):
                 axes = box(x + cell + place * tile, y + 0.04 * cell, 0.9 * tile, 0.77 * cell)
                 draw_paths(axes, result, row)
-                axes.set(
-                    xticks=[],
-                    yticks=[],
-                    xlim=field.geometry and field.geometry.x_edges[[0, -1]].tolist(),
-                )
+                axes.set(xticks=[], yticks=[], xlim=window[:2])
                 axes.set_title(f"row {row}", size=8, pad=2)
         elif shown:
-            tiles = box(x + 0.9 * cell, y, across * tile, cell)
-            draw_tiles(tiles, result, [short(w) for w in result.weights[:shown]], across)
+            tiles, shapes = (
+                box(x + 0.9 * cell, y, across * tile, cell),
+                shapes_of(field, result, shown),
+            )
+            draw_tiles(tiles, shapes, weight_labels(result, shown), across, window)
+    bar = box(0.3, _FOOT - 0.2, _LABEL + 0.4, 0.08)
+    figure.colorbar(drawn, cax=bar, orientation="horizontal")
+    bar.tick_params(labelsize=8)
+    bar.set_xlabel("MU" if in_mu else "fluence", size=8, labelpad=1)
+    if placed:
+        text = key(placed, window_of(placed)).replace("; ", ";\n")
+        figure.text((_LABEL + 1) / width, (_FOOT - 0.1) / height, text, size=8, va="top")
     return figure
+
+
+def _title(pairs: list[tuple[Field, Delivery]], count: int) -> str:
+    fields = f"{len(pairs)} of {count} fields" if len(pairs) < count else f"{count} fields"
+    if not (total := sum(len(result) for field, result in pairs if field.trajectory is None)):
+        return f"{fields}, the paths of some leaf pairs"
+    if all(mu_per_unit(result) for _, result in pairs):
+        return f"{fields}, {total} segments, {sum(getattr(r, 'mu', 0) for _, r in pairs):.5g} MU"
+    return f"{fields}, {total} segments and their weights"

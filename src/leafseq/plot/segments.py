@@ -1,37 +1,45 @@
 """A page for one field: its fluence and its segments."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..change.results import Tradeoff
+from ..machine.field import Field
+from ..machine.placed import PlacedApertures
+from ..machine.sequenced import Fitted, with_segments
+from ..machine.trajectory import Trajectory
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
-from ..support.arrays import check_entries, one_field
+from ..support.arrays import check_nonnegative, one_field
 from ..support.errors import InputError
 from ..support.notices import plain
-from .drawing import describe, draw_tiles, new_figure, short
+from .beams_eye import (
+    angles,
+    draw_fluence,
+    draw_tiles,
+    key,
+    mu_per_unit,
+    shapes_of,
+    weight_labels,
+    window_of,
+)
+from .drawing import AS_TYPED, describe, new_figure
+from .overview import plot_plan
 from .tradeoff import draw_curve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WIDTH, _ACROSS, _TOP_ROW = 11.0, 10, 3.0  # Inches; segments to a line; inches.
-_MAX_SEGMENTS = 120
-
-
-class Panel(NamedTuple):
-    """What is drawn for one field."""
-
-    segmentation: Segmentation | Apertures
-    fluence: ArrayLike | None = None
-    name: str = ""
-    curve: Tradeoff | None = None
+_TILE, _LINE, _TOP_ROW = 1.1, 1.25, 3.2  # Inches.
+_ACROSS = range(7, 11)  # Segments to a line. A lone image with few of them gets a narrower page.
+_MAX_SEGMENTS, _SHORT_TITLE = 120, 75
 
 
 def plot_segmentation(
-    segmentation: Segmentation | Apertures,
+    segmentation: Segmentation | Apertures | Field | Fitted,
     fluence: ArrayLike | None = None,
     *,
     name: str = "",
@@ -41,9 +49,9 @@ def plot_segmentation(
 
     Parameters
     ----------
-    segmentation : Segmentation or Apertures
-        Its first 120 segments are drawn.
-    fluence : array_like, optional
+    segmentation : Segmentation, Apertures or a sequenced Field
+        Its first 120 segments are drawn. A whole `DoseFit` is drawn as by `plot_plan`.
+    fluence : array_like or Field, optional
         The requested field, as it was given to `segment`. Without it, the delivered one is drawn.
     name : str
     curve : Tradeoff, optional
@@ -54,68 +62,59 @@ def plot_segmentation(
     matplotlib.figure.Figure
         Made without pyplot; use its ``savefig``.
     """
-    if not isinstance(segmentation, Segmentation | Apertures):
-        kind = type(segmentation).__name__
-        raise InputError(
-            f"segmentation is of type {kind}; plot_plan and plot_trajectory take fields"
+    if isinstance(segmentation, Fitted) and fluence is None:
+        return plot_plan(segmentation)
+    field, result = _field(segmentation, fluence)
+    if isinstance(segmentation, Field):
+        name = name or field.name
+    title = plain(name)[:60] + ": " * bool(name)
+    title += ", ".join([*angles(field), describe(result), f"constraint {result.constraint}"])
+    title += "" if result.scale == 1 else f", one unit = {result.scale:.4g}"
+
+    wanted = field.fluence.astype(np.float64)
+    difference = result.matrix * result.scale - wanted
+    differs = bool(np.abs(difference).max() > 1e-9 * wanted.max())
+    panels, count = 1 + differs + (curve is not None), min(len(result), _MAX_SEGMENTS)
+    alone = panels == 1 and len(title) <= _SHORT_TITLE
+    across = min(max(count, _ACROSS[0]), _ACROSS[-1]) if alone else _ACROSS[-1]
+    lower = 0.4 + _LINE * -(-count // across)
+    figure = new_figure(_TILE * across, _TOP_ROW + lower)
+    figure.suptitle(title, fontweight="bold", **AS_TYPED)
+    top, bottom = cast(Any, figure.subfigures(2, height_ratios=[_TOP_ROW - 0.3, lower], hspace=0))
+    row = top.subplots(1, panels, squeeze=False)[0]
+    label = "delivered" if fluence is None and not differs else "requested"
+    draw_fluence(row, field, wanted, label, difference if differs else None)
+    if curve is not None:
+        draw_curve(row[-1], curve)
+    if count:
+        axes, window, word = (
+            bottom.subplots(),
+            window_of([field]),
+            "weight " * (not mu_per_unit(result)),
         )
-    return page(Panel(segmentation, fluence, name, curve))
-
-
-def page(panel: Panel) -> "Figure":
-    height = _TOP_ROW + 0.1 + 1.25 * -(-min(len(panel.segmentation), _MAX_SEGMENTS) // _ACROSS)
-    figure = new_figure(_WIDTH * _across(panel) / _ACROSS, height)
-    _draw_field(figure, panel, height)
+        labels = [f"{k}: {word}{own}" for k, own in enumerate(weight_labels(result, count), 1)]
+        draw_tiles(axes, shapes_of(field, result, count), labels, across, window)
+        some = f"The first {count} of {len(result)} segments. " * (count < len(result))
+        axes.set_title(some + key([field], window), size=9, loc="left")
     return figure
 
 
-def _across(panel: Panel) -> int:
-    """The tiles in a row: a lone image with few segments gets a narrower page."""
-    alone = panel.fluence is None and panel.curve is None
-    alone &= len(panel.name) <= 20 and panel.segmentation.scale == 1  # Or the title needs the room.
-    return min(max(len(panel.segmentation), _ACROSS * 2 // 3), _ACROSS) if alone else _ACROSS
-
-
-def _draw_field(part: Any, panel: Panel, height: float) -> None:
-    result = panel.segmentation
-    delivered = result.matrix * result.scale
-    wanted = delivered if panel.fluence is None else np.atleast_2d(one_field(panel.fluence))
-    check_entries(wanted, "fluence")
-    if wanted.shape != delivered.shape:
+def _field(given: object, fluence: ArrayLike | None) -> tuple[Field, Segmentation | Apertures]:
+    """Return the segments in a field that has the requested fluence and all that is known."""
+    if not isinstance(given, Segmentation | Apertures | Field):
+        raise InputError(f"segmentation is of type {type(given).__name__}; plot_plan takes a plan")
+    ((field, result),) = with_segments(given)
+    if isinstance(result, Trajectory):
+        raise InputError(f"{field.name} is a sliding window; plot_trajectory draws it")
+    if fluence is None:
+        return field, result
+    wanted = np.atleast_2d(one_field(fluence))
+    check_nonnegative(wanted, "fluence")
+    if isinstance(given, PlacedApertures) and wanted.shape == given.matrix.shape:
+        wanted = wanted[: len(field.fluence), : field.fluence.shape[1]]
+    if wanted.shape != result.matrix.shape:
         raise InputError(
-            f"fluence has shape {wanted.shape}, but the segmentation {delivered.shape}"
+            f"fluence has shape {wanted.shape}, but the segmentation {result.matrix.shape}"
         )
-    wanted = wanted.astype(np.float64)
-    difference = delivered - wanted
-    images = [
-        (
-            "delivered" if panel.fluence is None else "requested",
-            wanted,
-            "viridis",
-            0.0,
-            wanted.max() or 1,
-        )
-    ]
-    if (largest := np.abs(difference).max()) > 1e-9 * wanted.max():
-        images.append(("delivered - requested", difference, "RdBu_r", -largest, largest))
-
-    title = plain(panel.name)[:60] + ": " * bool(panel.name)
-    title += f"{describe(result)}, constraint {result.constraint}"
-    title += "" if result.scale == 1 else f", one unit = {result.scale:.4g}"
-    part.suptitle(title, parse_math=False, usetex=False, fontweight="bold")
-    top, bottom = part.subfigures(2, height_ratios=[_TOP_ROW - 0.3, height - _TOP_ROW], hspace=0)
-    row = top.subplots(1, len(images) + (panel.curve is not None), squeeze=False)[0]
-    for axes, (label, image, colours, low, high) in zip(row, images, strict=False):
-        aspect = "equal" if 0.2 < image.shape[0] / image.shape[1] < 5 else "auto"
-        drawn = axes.imshow(image, cmap=colours, vmin=low, vmax=high, origin="lower", aspect=aspect)
-        top.colorbar(drawn, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
-        axes.set(title=label, xlabel="column", ylabel="leaf pair")
-        axes.locator_params(integer=True, min_n_ticks=1)
-    if panel.curve is not None:
-        draw_curve(row[-1], panel.curve)
-    if len(result):
-        axes, count = bottom.subplots(), min(len(result), _MAX_SEGMENTS)
-        labels = [f"{k + 1}: weight {short(w)}" for k, w in enumerate(result.weights[:count])]
-        draw_tiles(axes, result, labels, _across(panel))
-        if count < len(result):
-            axes.set_title(f"the first {count} of {len(result)} segments")
+    field = fluence if isinstance(fluence, Field) else field
+    return with_segments(replace(field, fluence=wanted, segmentation=result))[0][0], result

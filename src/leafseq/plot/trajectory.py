@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Array
-
 from ..machine.field import Field
 from ..machine.trajectory import Trajectory
 from ..support.errors import InputError
 from ..support.notices import plain
-from .drawing import describe, new_figure
+from .beams_eye import angles, draw_fluence
+from .drawing import AS_TYPED, LEAF, LIGHT, describe, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,30 +25,21 @@ def plot_trajectory(field: Field) -> "Figure":
     rows = spaced_rows(field, _MAX_PAIRS)
     lines = -(-len(rows) // _ACROSS)
     figure = new_figure(11, 3.2 + 1.5 * lines)
-    title = f"{plain(field.name)[:60]}: {describe(result)}, constraint {result.constraint}"
-    figure.suptitle(title, parse_math=False, usetex=False, fontweight="bold")
+    parts = ", ".join([*angles(field), describe(result), f"constraint {result.constraint}"])
+    figure.suptitle(f"{plain(field.name)[:60]}: {parts}", fontweight="bold", **AS_TYPED)
     top, bottom = cast(Any, figure.subfigures(2, height_ratios=[2.7, 0.3 + 1.5 * lines]))
-    difference = result.matrix - field.fluence
-    largest = max(float(np.abs(difference).max()), 1e-3 * float(field.fluence.max())) or 1
-    images: list[tuple[str, Array, dict[str, Any]]] = [
-        ("requested", field.fluence, {"vmin": 0}),
-        (
-            "delivered - requested",
-            difference,
-            {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest},
-        ),
-    ]
-    for axes, (label, image, style) in zip(top.subplots(1, 2), images, strict=True):
-        drawn = axes.pcolormesh(field.geometry.x_edges, field.geometry.y_edges, image, **style)
-        top.colorbar(drawn, ax=axes)
-        axes.set(title=label, xlabel="x (mm)", ylabel="y (mm)")
+    draw_fluence(
+        top.subplots(1, 2), field, field.fluence, "requested", result.matrix - field.fluence
+    )
     grid = bottom.subplots(lines, min(_ACROSS, len(rows)), sharex=True, sharey=True, squeeze=False)
     for axes, row in itertools.zip_longest(grid.flat, rows):
         if row is None:
             axes.set_axis_off()
         else:
             draw_paths(axes, result, row)
+            middle = field.geometry.y_edges[row : row + 2].mean()
             axes.set_title(f"row {row}", size=8)
+            axes.text(0.04, 0.9, f"y {middle:.4g} mm", size=7, transform=axes.transAxes)
             axes.tick_params(labelsize=7)
     bottom.supxlabel("leaf position (mm); the pair is open in the yellow band", size=9)
     bottom.supylabel("MU", size=9)
@@ -68,8 +58,8 @@ def draw_paths(axes: Any, result: Trajectory, row: int) -> None:
             start + mu,
             left[:, row],
             right[:, row],
-            facecolor="gold",
-            edgecolor="#3c4a5a",
+            facecolor=LIGHT,
+            edgecolor=LEAF,
             linewidth=0.7,
         )
         start += mu[-1]
