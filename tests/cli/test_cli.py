@@ -10,9 +10,9 @@ import pydicom
 import pytest
 
 import leafseq
-from cases import DATA, FIVE_WAY, needs_data
+from cases import DATA, FIVE_WAY, ROOT, needs_data
 from leafseq.cli import main
-from plans import beams_of, l1_error
+from plans import beams_of, l1_error, sampled_fluence
 
 
 @pytest.fixture
@@ -170,9 +170,9 @@ def test_help_and_version(option, text):
 def test_fit_to_fluence(run):
     outputs = "-o a.json --plot a.png --dicom a.dcm --mlc hd120 --bixel-mm 5"
     done = run(f"fit a.csv --max-segments 3 --effort 0.1 {outputs}")
-    assert words(done.out)[1][-2] == "3"
+    assert words(done.out)[1][-2:] == ["2", "0.00%"]  # An exact fit needs no third segment.
     (field,) = leafseq.read("a.json")
-    assert len(pydicom.dcmread("a.dcm").BeamSequence[0].ControlPointSequence) == 6
+    assert len(pydicom.dcmread("a.dcm").BeamSequence[0].ControlPointSequence) == 4
     assert run("segment a.json --json").out == Path("a.json").read_text()
     assert isinstance(field.segmentation, leafseq.Apertures)
     assert "needs a dose case" in run("fit a.csv --max-segments 3 --dvh d.png", status=2).err
@@ -198,6 +198,34 @@ def test_fit_to_a_dose_case(run):
     assert "it is a dose case" in run("segment case.npz", status=2).err
     np.savez("case.npz", **case | {"indices": [0, 1, 3]})
     assert "no CSC matrix" in run("fit case.npz --max-segments 1", status=2).err
+
+
+@pytest.mark.compiled
+def test_a_fit_for_a_machine_reports_the_written_plan(run):
+    Path("room.toml").write_text('collimator = "hd120"\nmin_gap = 5\ntransmission = 0.02')
+    path = ROOT / "examples/cshape_9beam_5mm.npz"
+    line = f"fit {path} --max-segments 20 --effort 0.03 --machine room.toml --dicom p.dcm"
+    done = run(f"{line} --mu-per-unit 4 --max-mu 900 --max-per-beam 3 --fractions 25 -o p.json")
+    case, fields = leafseq.read_dose_case(path), leafseq.read("p.json")
+    stack = np.zeros(case.grid.shape)
+    for k, (field, beam) in enumerate(zip(fields, beams_of("p.dcm"), strict=True)):
+        x, y = field.geometry.x_edges, field.geometry.y_edges
+        halves = np.linspace(y[0], y[-1], 2 * len(y) - 1)
+        mu = sampled_fluence([beam], x, halves, 1, leafseq.Machine.from_toml("room.toml"))
+        stack[k, : len(y) - 1, : len(x) - 1] = (mu[::2] + mu[1::2]) / 8
+    dose = case.dose @ case.grid.flat(stack)
+    objective = case.weights @ (dose - dose.clip(case.lower, case.upper)) ** 2
+    assert float(re.search(r"objective is (\S+)\.\n", done.out)[1]) == pytest.approx(
+        objective, rel=1e-4
+    )
+    (row,) = (row for row in words(done.out) if row[:1] == ["target"])
+    assert float(row[2]) == pytest.approx(dose[case.structure == 0].mean(), abs=0.01)
+    assert sum(mu[-1] for mu, *_ in beams_of("p.dcm")) <= 900
+    assert max(len(field.segmentation) for field in fields) == 3
+    assert pydicom.dcmread("p.dcm").FractionGroupSequence[0].NumberOfFractionsPlanned == 25
+    assert "No violations" in run("check p.dcm --machine room.toml").out
+    assert "within --time-limit 0" in run(f"{line} --time-limit 0", status=2).err
+    assert "too short" in run(f"fit {path} --max-segments 9 --time-limit 0").err
 
 
 def test_an_export_states_its_true_error(run):

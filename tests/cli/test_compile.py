@@ -21,6 +21,7 @@ with event.install_recorder("numba:compile") as recorder:
     main(["segment", sys.argv[1], "--levels", "20", "--constraint", "icc", "--delta", "1"])
     main(["time", sys.argv[1]])
     main(["fit", sys.argv[1], "--max-segments", "9", "--effort", "0.1"])
+    main(["fit", sys.argv[2], "--max-segments", "9", "--effort", "0.01", "--machine", "truebeam"])
 assert not recorder.buffer, recorder.buffer[0][1].data
 """
 
@@ -36,8 +37,8 @@ def test_only_a_terminal_is_told_and_only_once(terminal, capsys, monkeypatch):
 def test_after_compile_a_new_process_compiles_nothing(capsys):
     assert main(["compile", "--dtype", "float64"]) == 0
     assert "in the cache" in capsys.readouterr().out
-    example = ROOT / "examples/tg119_9beam_5mm.npz"
-    done = subprocess.run([sys.executable, "-c", NOTHING_COMPILES, example], capture_output=True)
+    files = [ROOT / f"examples/{name}_9beam_5mm.npz" for name in ("tg119", "cshape")]
+    done = subprocess.run([sys.executable, "-c", NOTHING_COMPILES, *files], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
 
 

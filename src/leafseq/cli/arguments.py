@@ -15,7 +15,7 @@ from ..support.errors import InputError
 _EXAMPLES = """examples:
   leafseq time field.csv
   leafseq segment field.csv --constraint icc --delta 1 --keep-zeros
-  leafseq fit case.npz --max-segments 45 --connected --plot plan.png --dvh dvh.png
+  leafseq fit case.mat --max-segments 45 --machine truebeam --dicom plan.dcm --dvh dvh.png
   leafseq segment plan.npz --levels 20 -o plan.json --plot plan.pdf
   leafseq segment plan.npz --levels 20 --constraint icc --dicom plan.dcm \\
       --machine millennium120 --bixel-mm 5 --shift --mu-per-unit 1.5
@@ -119,6 +119,9 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
         metavar="K",
         help="for each field of fluence, or for a whole dose case",
     )
+    add("--max-mu", type=float, metavar="MU", help="for each field, or for a whole dose case")
+    add("--max-per-beam", type=int, metavar="K", help="segments in one beam of a dose case")
+    add("--fractions", type=int, metavar="N", help="how often the plan is delivered")
     add("--constraint", choices=CONVEX, help="the machine's constraint (default: none)")
     add("--time-penalty", type=float, default=0, metavar="P", help="the price of a unit of time")
     add(
@@ -143,7 +146,11 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     add("--isocenter", type=float, nargs=3, metavar=("X", "Y", "Z"), help="in patient coordinates")
     add("--energy", type=float, metavar="MV", help="photon energy (default: the field's own, or 6)")
     add = _add_machine(command, required=False).add_argument
-    add("--shift", action="store_true", help="move rows that are half a leaf off onto the leaves")
+    add(
+        "--shift",
+        action="store_true",
+        help="move rows half a leaf onto the leaves; fit always does",
+    )
     add(
         "--gantry",
         type=float,

@@ -1,6 +1,5 @@
 """``leafseq fit``."""
 
-import warnings
 from argparse import Namespace
 from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
@@ -11,17 +10,14 @@ import numpy as np
 from ..files.dose_case import is_dose_case, read_dose_case
 from ..fitting.fit import fit
 from ..fitting.fit_dose import fit_dose
+from ..fitting.result import DoseFit
 from ..machine.field import Field
-from ..machine.layout import pairs_of
 from ..machine.machine import Machine
 from ..machine.sequenced import with_segments
 from ..plot.dvh import plot_dvh
 from ..plot.rendering import render
 from ..support.errors import InputError
-from ..support.notices import FileNotice
-from ..support.options import nonnegative
 from .inputs import (
-    constraint_for,
     laid_out,
     naming,
     read_fields,
@@ -31,35 +27,39 @@ from .inputs import (
     with_progress,
 )
 from .outputs import Results, check_outputs, deliver
-from .summary import table
+from .summary import dose_table, table
 
-_OPTIONS = "max_segments time_penalty min_weight min_area connected effort seed time_limit workers"
+_OPTIONS = (
+    "max_segments max_mu time_penalty min_weight min_area connected effort seed time_limit workers"
+)
+_NOTABLE_STRAY = 5e-4
 
 
 def run_fit(args: Namespace) -> str:
     check_outputs(args)
     machine = read_machine(args)
     options = {name: getattr(args, name) for name in _OPTIONS.split()}
-    options["constraint"] = constraint_for(machine, args.constraint or "none")
-    if machine and machine.min_mu:
-        least = machine.min_mu / (args.mu_per_unit or 1)
-        options["min_weight"] = max(nonnegative("--min-weight", args.min_weight), least)
+    options |= {"constraint": args.constraint or "none", "mu_per_unit": args.mu_per_unit or 1}
     fitting = _fit_dose if any(map(is_dose_case, args.files)) else _fit_fields
-    return deliver(fitting(options, machine, args), machine, args)
+    results = fitting(options | {"machine": machine}, machine, args)
+    empty = not any(len(result) for _, result in with_segments(results.fields))
+    if args.dicom and empty and args.time_limit is not None:
+        raise InputError(f"no segment was found within --time-limit {args.time_limit:g}")
+    return deliver(results, machine, args)
 
 
 def _fit_fields(options: dict[str, Any], machine: Machine | None, args: Namespace) -> Results:
-    if args.dvh:
-        raise InputError("--dvh needs a dose case, not fluence")
-    fields = [
-        laid_out(field, machine, args) for field in with_angles(read_fields(args, machine), args)
-    ]
+    for flag, value in {"--dvh": args.dvh, "--max-per-beam": args.max_per_beam}.items():
+        if value is not None:
+            raise InputError(f"{flag} needs a dose case, not fluence")
+    fields = _as_told(read_fields(args, machine), args)
+    fields = [laid_out(field, machine, args, align=False) for field in fields]
     done, rows = [], []
     with with_progress(fields) as each:
         for field in each:
             with naming(field):
-                result = fit(field.fluence, **options)
-            done.append(replace(field, segmentation=result))
+                result = fit(field, **options)
+            done.append(with_segments(replace(field, segmentation=result))[0][0])
             error = np.linalg.norm(result.matrix - field.fluence) / (
                 np.linalg.norm(field.fluence) or 1
             )
@@ -72,41 +72,39 @@ def _fit_dose(options: dict[str, Any], machine: Machine | None, args: Namespace)
     if len(args.files) > 1 or args.select:
         raise InputError("a dose case is a whole plan; give it alone, and without --select")
     case = read_dose_case(args.files[0])
-    for field in case.grid.fields(np.zeros(len(case.grid))) if machine else ():
-        with warnings.catch_warnings():  # Fail before the work.
-            warnings.simplefilter("ignore", FileNotice)
-            _on_leaves(field, machine, args)
-    options |= {"lower": case.lower, "upper": case.upper, "weights": case.weights}
-    result = fit_dose(case.dose, case.grid, **options, progress=wants_progress())
-    fields = [_on_leaves(field, machine, args) for field in with_angles(list(result.fields), args)]
+    _as_told(case.grid.fields(np.zeros(len(case.grid))), args)  # Fail before the work.
+    result = fit_dose(case, **options, max_per_beam=args.max_per_beam, progress=wants_progress())
+    fields = _as_told(list(result.fields), args)
     rows = [
         [f.name, r.matrix.shape, round(r.delivery_time, 3), len(r)]
         for f, r in with_segments(fields)
     ]
-    score = result.objective + args.time_penalty * result.delivery_time
-    lines = [table(["field", "size", "time", "segments"], rows)]
-    lines.append(
-        f"The objective is {result.objective:.6g}"
-        + f", or {score:.6g} with the penalty" * bool(args.time_penalty)
-        + "."
-    )
-    lines.append(
-        f"No plan, with any number of segments, scores below {_rounded_down(result.bound)}."
-    )
+    lines = [table(["field", "size", "time", "segments"], rows), *_scores(result, args)]
+    if result.histograms:
+        lines += ["", dose_table(result.histograms)]
     contents = {}
     if args.dvh:
-        figure = plot_dvh(case.dose @ result.fluence, case.structure, case.structure_names)
+        figure = plot_dvh(result if result.histograms else case.matrix.dose(result.fluence))
         contents[args.dvh] = render([figure], args.dvh.suffix.lower())
     return Results(fields, lines, files=contents)
 
 
-def _on_leaves(field: Field, machine: Machine | None, args: Namespace) -> Field:
-    """Segments that are fitted to a dose cannot be averaged."""
-    if machine:
-        field = machine.collimator.placed(field, None, args.shift)
-        pairs_of(field, machine.collimator)
-    return field
+def _as_told(fields: list[Field], args: Namespace) -> list[Field]:
+    if args.fractions is not None:
+        fields = [replace(field, fractions=args.fractions) for field in fields]
+    return with_angles(fields, args)
 
 
-def _rounded_down(bound: float) -> str:
-    return f"{Context(4, ROUND_FLOOR).create_decimal(bound):g}"
+def _scores(result: DoseFit, args: Namespace) -> list[str]:
+    score = result.objective + args.time_penalty * result.delivery_time
+    penalised = f", or {score:.6g} with the penalty" * bool(args.time_penalty)
+    bound = Context(4, ROUND_FLOOR).create_decimal(result.bound)
+    lines = [
+        f"The objective is {result.objective:.6g}{penalised}.",
+        f"No plan, with any number of segments, scores below {bound:g}.",
+    ]
+    if result.stray >= _NOTABLE_STRAY:
+        lines.append(
+            f"{result.stray:.1%} of the light falls beside the bixels, and is not counted."
+        )
+    return lines

@@ -62,13 +62,15 @@ def read_machine(args: Namespace) -> Machine | None:
     )
 
 
-def laid_out(field: Field, machine: Machine | None, args: Namespace) -> Field:
+def laid_out(field: Field, machine: Machine | None, args: Namespace, align: bool = True) -> Field:
     size = args.bixel_mm
     if machine:
         if field.geometry and size and np.allclose(np.diff(field.geometry.x_edges), size):
             size = None
-        align = machine.align if args.machine else machine.collimator.align
-        return align(field, bixel_mm=size, shift=args.shift)
+        if not align:
+            return machine.collimator.placed(field, size, shift=False)
+        leaves = machine if args.machine else machine.collimator
+        return leaves.align(field, bixel_mm=size, shift=args.shift)
     if size is not None and field.geometry is None:
         return replace(field, geometry=Geometry.centred(field.fluence.shape, size))
     return field

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
+from ..dose.histogram import Histogram
 from ..machine.collimator import describe_shift
 from ..machine.export import Exported
 from ..machine.field import Field
@@ -20,6 +21,15 @@ def table(heads: list[str], rows: list[list[Any]]) -> str:
     for name, shape, *numbers in [*rows, ["total", (), *totals]]:
         figures = [f"{x:.10g}" if isinstance(x, float) else str(x) for x in numbers]
         cells.append([plain(name), " x ".join(map(str, shape)), *figures])
+    return _aligned(cells)
+
+
+def dose_table(histograms: dict[str, Histogram]) -> str:
+    rows = ([plain(name), *own.summary().values()] for name, own in histograms.items())
+    return _aligned([["dose (Gy)", *next(iter(histograms.values())).summary()], *rows])
+
+
+def _aligned(cells: list[list[str]]) -> str:
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return "\n".join(
         "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]).rstrip()

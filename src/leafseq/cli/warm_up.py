@@ -1,6 +1,8 @@
 """Call every operation on small input, so that its kernels are compiled and cached."""
 
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,14 +15,18 @@ from ..change.approximate import approximate
 from ..change.tradeoff import tradeoff
 from ..convex.best_segment import best_segment
 from ..convex.projection import project, prox
+from ..dose.case import DoseCase
+from ..dose.goals import Band, DoseVolume, MeanDose
 from ..fitting.fit import fit
 from ..fitting.fit_dose import fit_dose
 from ..machine.bixels import BixelGrid
+from ..machine.field import Field
 from ..machine.machine import Machine
 from ..machine.sliding_window import sliding_window
 from ..segments.segment import segment
 from ..support.constraints import CONVEX
 from ..support.errors import LeafseqError
+from ..support.notices import FileNotice
 from ..timing.complexity import complexity
 from ..timing.delivery_time import delivery_time
 from ..timing.min_max import min_max_sequence
@@ -74,4 +80,15 @@ def _read_as_copies(field: Array) -> None:
             effort=0.01,
         )
     segment(field[:3, :5], method="search")
-    sliding_window(grid.fields(field.ravel())[0], Machine.preset("millennium120"))
+    _for_machines(DoseCase(dose, grid), grid.fields(field.ravel())[0])
+
+
+def _for_machines(case: DoseCase, field: Field) -> None:
+    voxels = np.arange(9)
+    goals = [Band(voxels, lower=3), DoseVolume(voxels, volume=1, lower=4), MeanDose(voxels)]
+    for machine in map(Machine.preset, ("millennium120", "truebeam", "versa")):
+        fit(field, max_segments=3, machine=machine, effort=0.05)
+        fit_dose(replace(case, goals=goals), max_segments=3, machine=machine, effort=0.01)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FileNotice)
+            sliding_window(field, machine)
