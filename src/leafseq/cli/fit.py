@@ -63,9 +63,9 @@ def _fit_fields(options: dict[str, Any], machine: Machine | None, args: Namespac
             error = np.linalg.norm(result.matrix - field.fluence) / (
                 np.linalg.norm(field.fluence) or 1
             )
-            time = round(result.delivery_time, 3)
+            time = result.delivery_time
             rows.append([field.name, result.matrix.shape, time, len(result), f"{error:.2%}"])
-    return Results(done, [table(["field", "size", "time", "segments", "error (L2)"], rows)])
+    return Results(done, [table(["field", "size", "time", "segments", "error (L2)"], rows, 3)])
 
 
 def _fit_dose(options: dict[str, Any], machine: Machine | None, args: Namespace) -> Results:
@@ -75,11 +75,8 @@ def _fit_dose(options: dict[str, Any], machine: Machine | None, args: Namespace)
     _as_told(case.grid.fields(np.zeros(len(case.grid))), args)  # Fail before the work.
     result = fit_dose(case, **options, max_per_beam=args.max_per_beam, progress=wants_progress())
     fields = _as_told(list(result.fields), args)
-    rows = [
-        [f.name, r.matrix.shape, round(r.delivery_time, 3), len(r)]
-        for f, r in with_segments(fields)
-    ]
-    lines = [table(["field", "size", "time", "segments"], rows), *_scores(result, args)]
+    rows = [[f.name, r.matrix.shape, r.delivery_time, len(r)] for f, r in with_segments(fields)]
+    lines = [table(["field", "size", "time", "segments"], rows, 3), *_scores(result, args)]
     if result.histograms:
         lines += ["", dose_table(result.histograms)]
     contents = {}

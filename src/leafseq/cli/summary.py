@@ -13,13 +13,13 @@ from ..segments.segmentation import Segmentation
 from ..support.notices import plain
 
 
-def table(heads: list[str], rows: list[list[Any]]) -> str:
-    """Lay out rows of a name, a shape and numbers, with a line of totals."""
+def table(heads: list[str], rows: list[list[Any]], digits: int = 300) -> str:
+    """Lay out rows of a name, a shape and numbers, with a line of totals that is rounded last."""
     columns = zip(*(row[2:] for row in rows), strict=True)
     totals = ["" if isinstance(column[0], str) else sum(column) for column in columns]
     cells = [heads]
     for name, shape, *numbers in [*rows, ["total", (), *totals]]:
-        figures = [f"{x:.10g}" if isinstance(x, float) else str(x) for x in numbers]
+        figures = [f"{round(x, digits):.10g}" if isinstance(x, float) else str(x) for x in numbers]
         cells.append([plain(name), " x ".join(map(str, shape)), *figures])
     return _aligned(cells)
 
@@ -69,12 +69,12 @@ def export_summary(exported: list[Exported], machine: Machine, args: Namespace) 
             each.field.fluence.shape,
             len(each.beams),
             sum(len(beam.mu) for beam in each.beams),
-            round(each.mu, 2),
+            each.mu,
             f"{each.error:.2%}",
         ]
         for each in exported
     ]
-    lines = [table(["field", "size", "beams", "control points", "MU", "error (L1)"], rows)]
+    lines = [table(["field", "size", "beams", "control points", "MU", "error (L1)"], rows, 2)]
     total = sum(each.mu for each in exported)
     units = {
         args.mu_per_unit or getattr(each.field.segmentation, "mu_per_unit", 1) for each in exported

@@ -102,9 +102,11 @@ class DoseCase(ByValue):
             values["fractions"] = whole_number("fractions", self.fractions, 1, 2**31 - 1)
 
     @classmethod
-    def from_pyradplan(cls, ct: Any, cst: Any, stf: Any, dij: Any) -> Self:
+    def from_pyradplan(
+        cls, ct: Any, cst: Any, stf: Any, dij: Any, *, fractions: int | None = None
+    ) -> Self:
         """Take the problem that pyRadPlan's optimiser would solve, with its own objectives."""
-        return cls(**case_arguments(ct, cst, stf, dij))
+        return cls(**case_arguments(ct, cst, stf, dij), fractions=fractions)
 
     def objective(self, fluence: ArrayLike) -> tuple[float, Reals]:
         """Return the value of a flat fluence and its gradient, from the matrix as it was given."""
