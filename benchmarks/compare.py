@@ -50,7 +50,7 @@ def timer(suite, method, params):
 
 
 def serve(pipe, tree):
-    """Answer each name with a measurement, or None if this tree lacks the function."""
+    """Answer each name with a measurement, or None if this tree lacks the function or argument."""
     folders = [str(tree / "src"), str(tree / "kernels")]
     sys.path[:0] = folders
     os.environ["PYTHONPATH"] = os.pathsep.join(folders)
@@ -61,7 +61,7 @@ def serve(pipe, tree):
         try:
             if name != current:
                 current, measure = name, timer(*table[name])
-        except AttributeError:
+        except (AttributeError, TypeError):
             pipe.send(None)
         else:
             pipe.send(measure())

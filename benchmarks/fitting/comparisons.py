@@ -10,6 +10,13 @@ from ..dose.phantom import phantom
 from ..harness import limit
 from ..inputs import EXAMPLES, QUICK
 
+LEAKY = {"transmission": 0.015, "dosimetric_gap": 1.5, "min_gap": 0.5}
+
+
+def on_leaky_leaves(max_mu=1200):
+    machine = leafseq.Machine("millennium120", **LEAKY)
+    return {"machine": machine, "mu_per_unit": 4, "max_mu": max_mu}
+
 
 def example_case(path=EXAMPLES / "cshape_9beam_5mm.npz"):
     case = leafseq.read_dose_case(path)
@@ -33,9 +40,9 @@ def evaluation(dose, grid, goals):
     return evaluate
 
 
-def against_evaluation():
+def against_evaluation(leaky=False):
     case = example_case()
-    return fitting(*case), evaluation(*case)
+    return fitting(*case, **on_leaky_leaves() if leaky else {}), evaluation(*case)
 
 
 def growth():
@@ -49,5 +56,6 @@ COMPARISONS = [
         "objective and gradient in SciPy",
         against_evaluation,
     ),
+    limit("the same, on leaky leaves", "objective and gradient in SciPy", against_evaluation, True),
     limit("`fit_dose`, ten times the voxels", "a synthetic case", growth),
 ]

@@ -7,20 +7,26 @@ gradient.
 import sys
 import time
 import timeit
+import warnings
 
 import numpy as np
 
 from ..harness import print_row
 from ..inputs import QUICK
-from .comparisons import evaluation, example_case, fitting
+from .comparisons import evaluation, example_case, fitting, on_leaky_leaves
+
+LEAVES = {"perfect": {}, "perfect, icc": {"constraint": "icc"}, "leaky": on_leaky_leaves()}
+ROWS = [("perfect", 0.1), ("perfect", 0.3), ("perfect", 1), ("perfect, icc", 1)]
+ROWS += [("leaky", 0.3), ("leaky", 1)]
 
 
 def main(*path):
+    warnings.filterwarnings("ignore", "the rows are shifted")
     case = example_case(*path)
-    print_row("`effort`", "Constraint", "Evaluations", "Objective: mean (range)", "Bound")
+    print_row("`effort`", "Leaves", "Evaluations", "Objective: mean (range)", "Bound")
     print_row(*["---"] * 5)
-    for constraint, effort in [("none", 0.1), ("none", 0.3), ("none", 1), ("icc", 0.3), ("icc", 1)]:
-        call = fitting(*case, constraint=constraint)
+    for leaves, effort in ROWS:
+        call = fitting(*case, **LEAVES[leaves])
         call(effort=0.002)
         results, costs = [], []
         for seed in range(5):
@@ -30,9 +36,7 @@ def main(*path):
             costs.append(seconds / min(timeit.repeat(evaluation(*case), number=1, repeat=20)))
         values = [result.objective for result in results]
         spread = f"{np.mean(values):.1f} ({min(values):.1f} to {max(values):.1f})"
-        print_row(
-            str(effort), constraint, f"{np.median(costs):.0f}", spread, f"{results[0].bound:.1f}"
-        )
+        print_row(str(effort), leaves, f"{np.median(costs):.0f}", spread, f"{results[0].bound:.1f}")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,20 @@ class Fit(OnField):
         leafseq.fit(fluence, max_segments=5, constraint=constraint)
 
 
+class FitForMachine:
+    param_names = ("machine",)
+    params = grid(["truebeam", "truebeam_hd", "versa"])
+    timeout = 300
+
+    def setup(self, machine):
+        dose, bixels, goals = phantom(voxel_mm=9)
+        self.case = leafseq.DoseCase(dose, bixels, **goals)
+        self.time_call(machine, 0.002)
+
+    def time_call(self, machine, effort=0.1):
+        leafseq.fit_dose(self.case, max_segments=35, machine=machine, effort=effort)
+
+
 class FitDose:
     param_names = ("voxel_mm", "constraint")
     params = grid([9, 4], SWEEP[:2])

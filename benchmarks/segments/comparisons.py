@@ -36,14 +36,6 @@ def many_workers(constraint, count):
 
 COMPARISONS = [
     rival("sweep, icc+tgc, example plan", "PortPy's Siochi", against_siochi, "icc+tgc", "sweep"),
-    rival(
-        "greedy, none, example plan",
-        "PortPy's Siochi",
-        against_siochi,
-        "none",
-        "auto",
-        same_answer=False,
-    ),
     rival("greedy, icc+tgc, example plan", "PortPy's Siochi", against_siochi, "icc+tgc", "auto"),
     rival("`segment`, tgc, 12 x 12", "`milp` on the plain program", against_milp),
     rival("`segment_many`, icc, two workers", "one worker", many_workers, "icc", 100),
