@@ -2,12 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 USER_READY := .venv/.user
 READY := .venv/.ready
+PYRADPLAN := .venv/pyradplan
 
 .PHONY: demo test lint peers bench compare
 
 demo: $(USER_READY)
-	$(BIN)/leafseq segment examples/tg119_9beam_5mm.npz --levels 20 --constraint icc --plot demo.png
-	@echo "The segments are drawn in demo.png."
+	@mkdir -p demo
+	$(BIN)/leafseq fit examples/cshape_9beam_5mm.npz --machine truebeam --max-segments 45 \
+		--mu-per-unit 4 --fractions 25 --max-mu 1200 \
+		--dicom demo/plan.dcm --dvh demo/dvh.png --plot demo/segments.png
+	@echo "The plan is demo/plan.dcm; demo/dvh.png shows its dose, and demo/segments.png its leaves."
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
@@ -19,7 +23,7 @@ lint: $(READY)
 
 # Peers for the benchmarks, never dependencies. PortPy's licence is non-commercial, so it is installed
 # only on request; one file of it is used, which needs NumPy alone.
-peers: $(READY)
+peers: $(READY) $(PYRADPLAN)/.ready
 	$(BIN)/pip install --quiet ortools osqp python-sat
 	$(BIN)/pip install --quiet --no-deps portpy==1.2.0
 
@@ -30,9 +34,16 @@ BASE ?= HEAD
 compare: $(READY)
 	$(BIN)/python -m benchmarks.compare $(BASE) $(ARGS)
 
+# pyRadPlan needs older releases of NumPy and pydantic, so it has an environment of its own.
+$(PYRADPLAN)/.ready: $(READY)
+	$(PYTHON) -m venv $(PYRADPLAN)
+	$(PYRADPLAN)/bin/pip install --quiet pyRadPlan==0.5.0 'pydantic==2.12.*' pytest hypothesis \
+		--editable '.[plot,dicom]'
+	touch $@
+
 $(USER_READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[plot]'
+	$(BIN)/pip install --quiet --editable '.[plot,dicom]'
 	touch $@
 
 $(READY): $(USER_READY)

@@ -46,11 +46,9 @@ def segments():
 
 def fitted():
     case = leafseq.read_dose_case(HERE.parent / "examples/cshape_9beam_5mm.npz")
-    goals = {"lower": case.lower, "upper": case.upper, "weights": case.weights}
-    plan = leafseq.fit_dose(case.dose, case.grid, **goals, max_segments=45, connected=True)
-    leafseq.plot_segmentation(plan.apertures[1], name="40°").savefig(HERE / "apertures.png", dpi=80)
-    doses = {"45 segments": case.dose @ plan.fluence}
-    leafseq.plot_dvh(doses, case.structure, case.structure_names).savefig(HERE / "dvh.png", dpi=70)
+    plan = leafseq.fit_dose(case, max_segments=45, machine="truebeam", mu_per_unit=4, max_mu=1200)
+    leafseq.plot_segmentation(plan.fields[1]).savefig(HERE / "apertures.png", dpi=80)
+    leafseq.plot_dvh(plan).savefig(HERE / "dvh.png", dpi=70)
 
 
 if __name__ == "__main__":

@@ -2,11 +2,14 @@
 
 import copy
 import pickle
+import re
 
 import numpy as np
 import pytest
 
-from leafseq import DoseCase, InputError
+from cases import ROOT
+from leafseq import DoseCase, InputError, check
+from plans import beams_of
 
 pyradplan = pytest.importorskip("pyRadPlan", reason="pyRadPlan is a peer, and is not installed")
 objectives = pyradplan.optimization.objectives
@@ -64,6 +67,20 @@ def test_beams_keep_their_place(problem):
     assert (case.grid.gantry_angles, case.grid.couch_angles) == ((0, 120), (0, 15))
     assert case.grid.isocenters[1] == tuple(problem[2].beams[1].iso_center)
     assert list(case.structures) == [voi.name for voi in problem[1].vois]
+
+
+def test_the_readmes_example_on_a_small_case(tmp_path, monkeypatch):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    coarse = 'pln.prop_dose_calc = {"dose_grid": {"resolution": dict.fromkeys("xyz", 8)}}\n'
+    code = code.replace('"bixel_width": 5', '"bixel_width": 10').replace(
+        "stf = ", coarse + "stf = "
+    )
+    monkeypatch.chdir(tmp_path)
+    exec(code, made := {})
+    plan = made["plan"]
+    assert check("plan.dcm", "truebeam") == []
+    assert sum(mu[-1] for mu, *_ in beams_of("plan.dcm")) == pytest.approx(plan.mu)
+    assert plan.histograms["OuterTarget"].mean == pytest.approx(50, abs=1)
 
 
 def test_errors(problem):
