@@ -17,6 +17,7 @@ import sys
 import tarfile
 import tempfile
 import timeit
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -54,6 +55,7 @@ def serve(pipe, tree):
     folders = [str(tree / "src"), str(tree / "kernels")]
     sys.path[:0] = folders
     os.environ["PYTHONPATH"] = os.pathsep.join(folders)
+    warnings.simplefilter("ignore")
     table = {name: rest for name, *rest in benchmarks()}
     pipe.send(list(table))
     current = measure = None

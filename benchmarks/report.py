@@ -1,7 +1,6 @@
 """Print the table of docs/benchmarks.md. Arguments keep only the rows that contain one of them."""
 
 import sys
-import warnings
 
 from .harness import UnavailableError, all_comparisons, best_times, print_row
 from .inputs import QUICK
@@ -29,7 +28,6 @@ def measure(comparison):
 
 
 def main(words):
-    warnings.filterwarnings("ignore", "the rows are shifted")
     if QUICK:
         print("Quick form: inputs are smaller than the rows say, and the figures mean nothing.\n")
     print_row("Task", "Against", "leafseq", "Other", "Ratio")

@@ -1,4 +1,4 @@
-"""A fit to dose against SciPy's evaluation of the same objective, and against more voxels."""
+"""How a fit to dose grows with the voxels, and SciPy's evaluation as a unit of time."""
 
 from functools import partial
 
@@ -40,22 +40,9 @@ def evaluation(dose, grid, goals):
     return evaluate
 
 
-def against_evaluation(leaky=False):
-    case = example_case()
-    return fitting(*case, **on_leaky_leaves() if leaky else {}), evaluation(*case)
-
-
 def growth():
     sizes = (12, 20) if QUICK else (6 / 10 ** (1 / 3), 6)
     return [fitting(*phantom(voxel_mm=size), effort=0.005 if QUICK else 0.2) for size in sizes]
 
 
-COMPARISONS = [
-    limit(
-        "`fit_dose`, example case, 45 segments",
-        "objective and gradient in SciPy",
-        against_evaluation,
-    ),
-    limit("the same, on leaky leaves", "objective and gradient in SciPy", against_evaluation, True),
-    limit("`fit_dose`, ten times the voxels", "a synthetic case", growth),
-]
+COMPARISONS = [limit("`fit_dose`, ten times the voxels", "a synthetic case", growth)]
