@@ -1,7 +1,8 @@
 """Time the asv suites on this tree and on an earlier commit, in turns: ``make compare BASE=...``.
 
-Each side runs in a process of its own, and only one works at a time. Further arguments are
-patterns that choose benchmarks by name. The exit status is 1 if anything has become slower.
+Each side runs in a process of its own, and only one works at a time. With commits parted by commas,
+the quickest counts. Further arguments are patterns that choose benchmarks by name. The exit status
+is 1 if anything has become slower, unless ``--report`` is given.
 """
 
 import importlib
@@ -22,7 +23,7 @@ from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SLOWER = 1.15
+SLOWER = 1.1
 """The ratio that is flagged, if it survives more turns."""
 
 
@@ -78,41 +79,47 @@ def start(tree):
 
 
 def best_in_turns(pipes, name):
-    """Take up to 5 turns, or 25 while it looks slower; slow benchmarks take fewer."""
-    best, spent = [math.inf, math.inf], 0.0
+    """Return the best time of the earlier sides, which is inf if all lack it, and of the last.
+
+    Take up to 5 turns, or 25 while it looks slower; slow benchmarks take fewer.
+    """
+    best, spent = [math.inf] * len(pipes), 0.0
     for turn in range(1, 26):
         for side, pipe in enumerate(pipes):
             pipe.send(name)
-            if (seconds := pipe.recv()) is None:
-                return None
-            best[side], spent = min(best[side], seconds), spent + seconds
-        slower = best[1] > SLOWER * best[0]
+            if (seconds := pipe.recv()) is not None:
+                best[side], spent = min(best[side], seconds), spent + seconds
+        if best[-1] == math.inf:
+            raise SystemExit(f"{name} does not run on this tree")
+        slower = best[-1] > SLOWER * min(best[:-1])
         if spent > (60 if slower else 5) or (turn >= 5 and not slower):
             break
-    return best
+    return min(best[:-1]), best[-1]
 
 
-def main(base, *patterns):
-    archive = subprocess.check_output(["git", "archive", base, "src", "kernels"], cwd=ROOT)
-    slower = 0
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+def unpacked(commit, folder):
+    archive = subprocess.check_output(["git", "archive", commit, "src", "kernels"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
-        (old, _), (new, names) = start(Path(folder)), start(ROOT)
-        print(f"{'benchmark':56} {base[:10]:>10} {'now':>10}  ratio")
+    return folder
+
+
+def main(bases, *words):
+    patterns, slower = [word for word in words if word != "--report"], 0
+    with tempfile.TemporaryDirectory() as folder:
+        trees = [unpacked(base, Path(folder, str(k))) for k, base in enumerate(bases.split(","))]
+        pipes, (*_, names) = zip(*map(start, [*trees, ROOT]), strict=True)
+        print(f"{'benchmark':56} {'before':>10} {'now':>10}  time against {bases}")
         for name in names:
             if not patterns or any(re.search(pattern, name) for pattern in patterns):
-                if (best := best_in_turns([old, new], name)) is None:
-                    print(f"{name:56} {'absent':>10}")
-                    continue
-                flag = "  SLOWER" * (best[1] > SLOWER * best[0])
-                slower += bool(flag)
-                before, now = (f"{1000 * seconds:.4g} ms" for seconds in best)
-                print(
-                    f"{name:56} {before:>10} {now:>10}  {best[1] / best[0]:.2f}{flag}", flush=True
-                )
-    old.send("")
-    new.send("")
-    return int(slower > 0)
+                before, now = best_in_turns(pipes, name)
+                slower += (flagged := now > SLOWER * before)
+                old, ratio = f"{1000 * before:.4g} ms", f"{now / before:.2f}" + "  SLOWER" * flagged
+                old, ratio = (old, ratio) if before < math.inf else ("absent", "")
+                print(f"{name:56} {old:>10} {f'{1000 * now:.4g} ms':>10}  {ratio}", flush=True)
+        for pipe in pipes:
+            pipe.send("")
+    return int(slower > 0 and "--report" not in words)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,11 @@ def field(kind, shape, top=20, seed=0):
     return entries
 
 
+def clinical(count):
+    """Fields of a size that optimisers pass. No two are alike, so that no branch is learnt."""
+    return field("uniform", (min(count, 20) if QUICK else count, 14, 17), top=12).astype(np.int64)
+
+
 def square(size, top=20):
     return field("uniform", (size, size), top)
 

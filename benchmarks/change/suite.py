@@ -3,7 +3,7 @@
 import leafseq
 
 from ..harness import OnField, grid
-from ..inputs import KINDS, SWEEP
+from ..inputs import KINDS, SWEEP, clinical
 
 
 class Approximate(OnField):
@@ -12,6 +12,31 @@ class Approximate(OnField):
 
     def call(self, fluence, constraint):
         leafseq.approximate(fluence, constraint=constraint, delta=2)
+
+
+class InnerApproximate:
+    """A call for each of 100 fields."""
+
+    param_names, params = ("constraint",), grid(SWEEP[:2])
+
+    def setup(self, constraint):
+        self.fields = list(clinical(100))
+        self.time_calls(constraint)
+
+    def time_calls(self, constraint):
+        for fluence in self.fields:
+            leafseq.approximate(fluence, constraint=constraint, delta=1)
+
+
+class InnerApproximateMany:
+    param_names, params = ("constraint", "workers"), grid(SWEEP[:2], [1, 2])
+
+    def setup(self, constraint, workers):
+        self.stack = clinical(2000)
+        self.time_call(constraint, workers)
+
+    def time_call(self, constraint, workers):
+        leafseq.approximate_many(self.stack, constraint=constraint, delta=1, workers=workers)
 
 
 class DynamicProgram(OnField):

@@ -29,6 +29,22 @@ class Stack:
         self.time_call(dtype, constraint, delta)
 
 
+class InnerDeliveryTime:
+    """One field, or a stack of 2,000."""
+
+    param_names = ("given", "constraint")
+    params = grid(["float64 field", "int64 field", "uint8 stack"], SWEEP[:2])
+
+    def setup(self, given, constraint):
+        dtype, form = given.split()
+        stack = field("uniform", (2000, 37, 43), top=12).astype(dtype)
+        self.fluence = stack if form == "stack" else stack[0]
+        self.time_call(given, constraint)
+
+    def time_call(self, given, constraint):
+        leafseq.delivery_time(self.fluence, constraint=constraint)
+
+
 class Subgradient(Stack):
     param_names, params = ("dtype", "constraint", "count"), grid(["float64"], SWEEP[:2], [1, 2000])
 
