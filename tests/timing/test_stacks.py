@@ -98,3 +98,12 @@ def test_an_error_names_the_field(dtype, bad, constraint):
         stack[index] = bad
         with pytest.raises(InputError, match=r"fluence\[{}, {}, {}\]".format(*index)):
             delivery_time(stack, constraint=constraint)
+
+
+@given(seeds, st.sampled_from(SWEEP), st.sampled_from([0, 2, 200]), st.integers(20, 255))
+def test_bytes_are_right_on_both_sides_of_a_time_of_255(seed, constraint, delta, top):
+    stack = np.random.default_rng(seed).integers(0, top, (40, 3, 4), np.uint8, endpoint=True)
+    stack[:32] //= 2
+    options = {"constraint": constraint, "delta": delta}
+    expected = [delivery_time(field.astype(np.int64), **options) for field in stack]
+    assert delivery_time(stack, **options).tolist() == expected

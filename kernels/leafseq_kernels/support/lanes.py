@@ -122,6 +122,38 @@ def store(array: Array, index: int, vector: Vector) -> None:
     array.reshape(-1)[index : index + len(vector)] = vector
 
 
+def _get(_: Any, array: Any, index: Any) -> Emitter:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        one = builder.load(emit_address(context, builder, array, args[0], args[1], 1), align=1)
+        return builder.extract_element(one, ir.IntType(32)(0))
+
+    return array.dtype(array, types.intp), emit
+
+
+@compiled_as(_get)
+def get(array: Array, index: int) -> Any:
+    """Read one number at a flat index, as `load` does.
+
+    LLVM leaves a loop of `get` and `put` as it is. On short rows, the vector code that it would add
+    costs more time than it saves, and much more to compile.
+    """
+    return array.reshape(-1)[index]
+
+
+def _put(_: Any, array: Any, index: Any, value: Any) -> Emitter:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        one = emit_broadcast(context, builder, args[2], value, VectorType(array.dtype, 1))
+        builder.store(one, emit_address(context, builder, array, args[0], args[1], 1), align=1)
+
+    return types.none(array, types.intp, value), emit
+
+
+@compiled_as(_put)
+def put(array: Array, index: int, value: Any) -> None:
+    """Write one number at a flat index, as `store` does."""
+    array.reshape(-1)[index] = value
+
+
 def _prefetch(_: Any, array: Any, index: Any, level: Any) -> Emitter:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         data = context.make_array(array)(context, builder, args[0]).data
@@ -164,8 +196,7 @@ def larger(first: Vector, second: Vector) -> Vector:
 
 def _minimum(_: Any, first: Any, second: Any) -> Emitter:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        compare = builder.fcmp_ordered if first.real else builder.icmp_signed
-        return emit_choice(builder, compare("<", *args), *args)
+        return emit_choice(builder, first.comparison(builder)("<", *args), *args)
 
     return first(first, first), emit
 
@@ -174,6 +205,34 @@ def _minimum(_: Any, first: Any, second: Any) -> Emitter:
 def smaller(first: Vector, second: Vector) -> Vector:
     """Return the lesser value in each lane."""
     return np.where(first < second, first, second)
+
+
+def _saturating(name: str, plain: Callable[..., Any]) -> Callable[..., Emitter]:
+    def typer(_: Any, first: Any, second: Any) -> Emitter:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            if first.dtype != types.uint8:
+                return plain(context, builder, signature, args)
+            kind, full = args[0].type, f"llvm.{name}.sat.v{first.count}i8"
+            function = ir.FunctionType(kind, [kind, kind])
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, function, full), args
+            )
+
+        return first(first, first), emit
+
+    return typer
+
+
+@compiled_as(_saturating("uadd", lambda *args: _add(*args)))
+def plus(first: Vector, second: Vector) -> Vector:
+    """Add; uint8 stops at 255."""
+    return first + (np.minimum(second, 255 - first) if first.dtype == np.uint8 else second)
+
+
+@compiled_as(_saturating("usub", lambda *args: _subtract(*args)))
+def minus(first: Vector, second: Vector) -> Vector:
+    """Subtract; uint8 stops at 0."""
+    return first - (np.minimum(second, first) if first.dtype == np.uint8 else second)
 
 
 def _select(_: Any, mask: Any, first: Any, second: Any) -> Emitter:
@@ -247,7 +306,7 @@ def _multiply(_: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @lower_builtin(operator.le, VectorType, VectorType)  # type: ignore[untyped-decorator]
 def _at_most(_: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return (builder.fcmp_ordered if signature.args[0].real else builder.icmp_signed)("<=", *args)
+    return signature.args[0].comparison(builder)("<=", *args)
 
 
 @lower_builtin(len, VectorType)  # type: ignore[untyped-decorator]

@@ -22,6 +22,11 @@ class VectorType(types.Type):
         self.real = isinstance(dtype, types.Float)
         super().__init__(f"Vector({dtype} x {count})")
 
+    def comparison(self, builder: Any) -> Any:
+        if self.real:
+            return builder.fcmp_ordered
+        return builder.icmp_unsigned if self.dtype == types.uint8 else builder.icmp_signed
+
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
@@ -71,10 +76,8 @@ def emit_choice(builder: Any, mask: Any, first: Any, second: Any) -> Any:
 
 
 def emit_larger(builder: Any, kind: VectorType, first: Any, second: Any) -> Any:
-    if kind.real:
-        return builder.select(builder.fcmp_ordered(">", first, second), first, second)
-    if kind.count > 1:
-        return builder.select(builder.icmp_signed(">", first, second), first, second)
+    if kind.real or kind.count > 1:
+        return builder.select(kind.comparison(builder)(">", first, second), first, second)
     # LLVM would turn a plain comparison into a maximum, and lose the hint on the way.
     below = builder.icmp_signed("<", builder.sub(first, second), first.type(None))
     return emit_choice(builder, below, second, first)

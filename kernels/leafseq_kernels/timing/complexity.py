@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..support.constraints import INVALID, MAX_ENTRY
-from ..support.jit import Array, inline, kernel
+from ..support.jit import Array, helper, inline, kernel
 from ..support.lanes import (
     ceiling,
     fill,
@@ -71,8 +71,9 @@ def _long_rows(data: Array, start: int, m: int, n: int, integer: Any) -> tuple[A
     return slowest, ceiling(seen)
 
 
-@inline
-def _short_rows(data: Array, start: int, m: int, n: int) -> tuple[Any, float]:
+@helper
+def walk_rows(data: Array, start: int, m: int, n: int) -> tuple[Any, float]:
+    """Likewise, an entry at a time. It compiles far sooner, so other kernels use it too."""
     raw = zeros(data, 1)
     zero = sums_for(raw, np.int64(0))
     seen, slowest = raw, zero
@@ -91,7 +92,7 @@ def _short_rows(data: Array, start: int, m: int, n: int) -> tuple[Any, float]:
 def slowest_row(data: Array, start: int, m: int, n: int) -> Any:
     """Return the time of the m x n field at flat index `start` of a C-ordered array, or INVALID."""
     if n <= _WIDTH:
-        time, top = _short_rows(data, start, m, n)
+        time, top = walk_rows(data, start, m, n)
     else:
         time, top = _long_rows(data, start, m, n, np.int32(0))
         if top * n > MAX_ENTRY:

@@ -4,7 +4,8 @@ Idea: a field's recurrence is serial, so give each field one lane of a vector. A
 checked and transposed in one pass; the relaxation then runs on it as on one field, and so rounds
 real values in the same way.
 Invariant: no time exceeds n times the largest entry, since columns could be delivered one by one.
-The caller turns that into `top`, the largest entry for which the lanes cannot overflow.
+The caller turns that into `top`, the largest entry for which the lanes cannot overflow. Bytes
+would allow next to nothing that way, though most fields fit; so they saturate, which shows.
 Cost: O(mn) a field, and a buffer for one group.
 """
 
@@ -114,7 +115,7 @@ def _relax(
 def lockstep_times(
     stack: Array, delta: Array, kept: Array, constraint: int, top: int, times: Array
 ) -> int:
-    """Fill in times until a group has an entry outside 0..`top`; return how many are done.
+    """Fill in times until a group saturates or has an entry outside 0..`top`; count those done.
 
     Both arrays are C-ordered. `delta` is checked and of the lane type; its shape is the stack's,
     (1, m, n) or (1, 1, 1). A group is held in the dtype of `kept`: that of either array.
@@ -132,5 +133,7 @@ def lockstep_times(
             interleave(delta, first, deltas, zero)
         store(front.closes, 0, _relax(stack, first, group, deltas, constraint, exact, front, zero))
         for lane in range(min(lanes, count - first)):
+            if delta.itemsize == 1 and front.closes[0, lane] == 255:
+                return first
             times[first + lane] = front.closes[0, lane]
     return int(count)

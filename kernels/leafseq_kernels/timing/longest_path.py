@@ -11,52 +11,60 @@ from typing import Any
 import numpy as np
 
 from ..support.constraints import ICC, ICC_TGC, INVALID, MAX_ENTRY, NONE
-from ..support.jit import Array, inline, kernel
-from ..support.lanes import prefetch, zeros
+from ..support.jit import Array, helper, kernel
+from ..support.lanes import ceiling, get, larger, load, prefetch, store, total, watch, zeros
 from .complexity import free_time
 from .relaxation import Column, Front, advance, advance_exact
-from .scans import scanned_time
+from .scans import UNDECIDED, scanned_time
 
+_WIDTH = 8
 _TILE = 24  # Three cache lines a row: an odd stride spreads a column over all the cache's sets.
 
 
-@inline
-def _copy_columns(source: Array, first: int, count: int, tile: Array) -> bool:
-    """Copy `count` columns to the tile and say whether all their entries are in range."""
-    valid = True
-    for i in range(len(tile)):
-        prefetch(source, (i + 8) * source.shape[1] + first, 1)
-        prefetch(source, (i + 8) * source.shape[1] + first + count - 1, 1)
-        for j in range(count):
-            tile[i, j] = source[i, np.uint64(first + j)]
-            valid &= (tile[i, j] >= 0) & (tile[i, j] <= MAX_ENTRY)
-    return valid
+@helper
+def _copy_columns(source: Array, first: int, tile: Array) -> bool:
+    """Fill the tile from column `first` on, and say whether all those entries are in range."""
+    (m, width), n = tile.shape, source.shape[1]
+    if width < _WIDTH:
+        single = zeros(source, 1)
+        for at in range(m * width):
+            place = at // width * n + first + at % width
+            single = watch(single, load(source, place, single))
+            store(tile, at, load(source, place, zeros(tile, 1)))
+        return ceiling(single) <= MAX_ENTRY
+    seen, wide = zeros(source, _WIDTH), zeros(tile, _WIDTH)
+    for i in range(m):
+        prefetch(source, (i + 8) * n + first, 1)
+        prefetch(source, (i + 8) * n + first + width - 1, 1)
+        for done in range(0, _TILE, _WIDTH):
+            j = min(done, width - _WIDTH)
+            seen = watch(seen, load(source, i * n + first + j, seen))
+            store(tile, i * width + j, load(source, i * n + first + j, wide))
+    return ceiling(seen) <= MAX_ENTRY
 
 
 @kernel
 def path_time(field: Array, delta: Array, constraint: int) -> Any:
-    """Return the least time, or INVALID. `delta` has the field's shape, or is 1 x 1."""
-    m, n = field.shape
+    """Return the least time, or INVALID. Both are C-ordered; `delta` may also be 1 x 1."""
+    (m, n), varies = field.shape, delta.size > 1
     nought = field.dtype.type(0) + delta.dtype.type(0) + np.int64(0)
     width = min(n, _TILE)
-    varies = delta.size > 1
-    tile = np.full((m, width), nought)
-    deltas = np.full((m, width) if varies else (1, 1), nought)
-    opens, closes = np.full((m, 1), nought), np.full((m, 1), nought)
-    zero = zeros(tile, 1)
-    for first in range(0, n, width):
-        count = min(width, n - first)
-        if not _copy_columns(field, first, count, tile):
+    front = np.full((2, m, 1), nought)
+    tile = np.empty((m, width), front.dtype)
+    deltas = np.empty((m, width) if varies else (1, 1), front.dtype)
+    latest, zero = Front(front[0], front[1]), zeros(tile, 1)
+    for done in range(0, n, width):
+        first = min(done, n - width)
+        if not (_copy_columns(field, first, tile) and _copy_columns(delta, first * varies, deltas)):
             return nought + INVALID
-        if not _copy_columns(delta, first if varies else 0, count if varies else 1, deltas):
-            return nought + INVALID
-        for j in range(count):
-            if constraint == NONE or varies or deltas[0, 0] > 0:
-                advance(tile, deltas, Column(j, width), constraint, Front(opens, closes), zero)
+        exact = constraint != NONE and not varies and deltas[0, 0] == 0
+        for j in range(done - first, width):
+            if exact:
+                advance_exact(tile, Column(j, width), constraint, latest, zero)
             else:
-                advance_exact(tile, Column(j, width), constraint, Front(opens, closes), zero)
+                advance(tile, deltas, Column(j, width), constraint, latest, zero)
     for i in range(m):
-        nought = max(nought, closes[i, 0])
+        nought = max(nought, get(front, m + i))
     return nought
 
 
@@ -69,34 +77,51 @@ def delivery_time(field: Array, delta: Any, rule: int) -> Any:
     (-1) for an empty field, an unknown constraint, a `delta` of another shape, or a value outside
     0..2**31 - 1.
     """
-    deltas = np.atleast_2d(np.asarray(delta))
+    own, deltas = (
+        np.ascontiguousarray(field),
+        np.ascontiguousarray(np.atleast_2d(np.asarray(delta))),
+    )
     fits = deltas.size == 1 or deltas.shape == field.shape
     if field.size == 0 or not fits or not NONE <= rule <= ICC_TGC:
         return INVALID
     if rule == NONE and deltas.size == 1 and deltas[0, 0] == 0:
-        return free_time(np.ascontiguousarray(field))
+        return free_time(own)
     if rule == ICC and deltas.size == 1 and deltas[0, 0] == 0:
-        time = scanned_time(np.ascontiguousarray(field))
-        if time >= 0:
+        time = scanned_time(own)
+        if time != UNDECIDED:
             return time
-    return path_time(field, deltas, rule)
+    return path_time(own, deltas, rule)
+
+
+@helper
+def record_times(
+    field: Array, delta: Array | None, constraint: Any, front: Array, opens: Array, closes: Array
+) -> Any:
+    """Return the least time, and note when each bixel opens and closes unless those are empty.
+
+    The field is C-ordered, checked, and int64 or float64; so is `delta`: of its shape, 1 x 1, or
+    None, which is quicker than 0. `front` is scratch of shape (2, m, 1).
+    """
+    (m, n), latest, zero = field.shape, Front(front[0], front[1]), zeros(field, 1)
+    for at in range(2 * m):
+        store(front, at, zero)
+    for j in range(n):
+        if delta is not None:
+            advance(field, delta, Column(j, n), constraint, latest, zero)
+        else:
+            advance_exact(field, Column(j, n), constraint, latest, zero)
+        for i in range(len(opens)):
+            store(opens, i * n + j, load(front, i, zero))
+            store(closes, i * n + j, load(front, m + i, zero))
+    time = zero
+    for i in range(m):
+        time = larger(time, load(front, m + i, zero))
+    return total(time)
 
 
 @kernel
-def timing(field: Array, delta: Array, constraint: int) -> tuple[Array, Array]:
-    """Return when each bixel opens and closes at the earliest.
-
-    The field is C-ordered, checked, and int64 or float64; so is `delta`, of its shape or 1 x 1.
-    """
-    m, n = field.shape
-    all_opens, all_closes = np.empty_like(field), np.empty_like(field)
-    opens, closes = np.zeros((m, 1), field.dtype), np.zeros((m, 1), field.dtype)
-    zero = zeros(field, 1)
-    for j in range(n):
-        if constraint == NONE or delta.size > 1 or delta[0, 0] > 0:
-            advance(field, delta, Column(j, n), constraint, Front(opens, closes), zero)
-        else:
-            advance_exact(field, Column(j, n), constraint, Front(opens, closes), zero)
-        for i in range(m):
-            all_opens[i, j], all_closes[i, j] = opens[i, 0], closes[i, 0]
-    return all_opens, all_closes
+def timing(field: Array, delta: Array | None, constraint: int) -> tuple[Array, Array]:
+    """Return when each bixel opens and closes at the earliest; see `record_times`."""
+    opens, closes = np.empty_like(field), np.empty_like(field)
+    record_times(field, delta, constraint, np.empty((2, len(field), 1), field.dtype), opens, closes)
+    return opens, closes

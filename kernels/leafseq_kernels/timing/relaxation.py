@@ -6,14 +6,15 @@ and within a column one pass down and one up settle all paths (docs/algorithms.m
 Invariant: after a call, `opens` and `closes` hold the earliest times of that column.
 Cost: O(m) a column, whatever the tolerance.
 
-Values are vectors of the type of `zero`, with one field in each lane.
+Values are vectors of the type of `zero`, with one field in each lane. In uint8, a time that
+reaches 255 stays there, so the least time is right if it is less.
 """
 
 from typing import NamedTuple
 
 from ..support.constraints import ICC, ICC_TGC, NONE, TGC
 from ..support.jit import Array, helper, specialised
-from ..support.lanes import larger, load, select, smaller, store
+from ..support.lanes import larger, load, minus, plus, select, smaller, store
 from ..support.vector_type import Vector
 
 
@@ -34,9 +35,11 @@ class Front(NamedTuple):
 @specialised
 def _carry(start: Vector, entry: Vector, beside: Vector, constraint: int, zero: Vector) -> Vector:
     """Return the earliest opening that a neighbour allows, if it opens at `start`."""
+    if constraint == NONE:
+        return zero
     if constraint == TGC:  # Without ICC, nothing ties a dark bixel to its neighbours.
         start = select(smaller(entry, beside) <= zero, zero, start)
-    return start - (entry if constraint == ICC else larger(entry - beside, zero))
+    return minus(start, entry if constraint == ICC else larger(minus(entry, beside), zero))
 
 
 @specialised
@@ -48,8 +51,8 @@ def _both_ways(data: Array, column: Column, constraint: int, front: Front, zero:
     for i in range((m + 1) // 2):
         k = m - 1 - i
         high, low = load(data, at + i * stride, zero), load(data, at + k * stride, zero)
-        first = larger(load(opens, i * width, zero), load(closes, i * width, zero) - high)
-        second = larger(load(opens, k * width, zero), load(closes, k * width, zero) - low)
+        first = larger(load(opens, i * width, zero), minus(load(closes, i * width, zero), high))
+        second = larger(load(opens, k * width, zero), minus(load(closes, k * width, zero), low))
         down = larger(first, _carry(down, high, above, constraint, zero))
         up = larger(second, _carry(up, low, below, constraint, zero))
         above, below = high, low
@@ -58,7 +61,7 @@ def _both_ways(data: Array, column: Column, constraint: int, front: Front, zero:
     if m % 2:  # The passes have met in the middle row.
         down = up = larger(down, up)
         store(opens, m // 2 * width, down)
-        store(closes, m // 2 * width, down + above)
+        store(closes, m // 2 * width, plus(down, above))
     for i in range((m + 1) // 2, m):
         k = m - 1 - i
         low, high = load(data, at + i * stride, zero), load(data, at + k * stride, zero)
@@ -66,15 +69,26 @@ def _both_ways(data: Array, column: Column, constraint: int, front: Front, zero:
         up = larger(load(opens, k * width, zero), _carry(up, high, below, constraint, zero))
         above, below = low, high
         store(opens, i * width, down)
-        store(closes, i * width, down + low)
+        store(closes, i * width, plus(down, low))
         store(opens, k * width, up)
-        store(closes, k * width, up + high)
+        store(closes, k * width, plus(up, high))
 
 
 @specialised
-def advance_exact(data: Array, column: Column, constraint: int, front: Front, zero: Vector) -> None:
-    """Advance without tolerance, under any constraint but NONE: an opening fixes its closing."""
-    if constraint == ICC:
+def advance_exact(
+    data: Array, column: Column, constraint: int | None, front: Front, zero: Vector
+) -> None:
+    """Advance without tolerance, so that an opening fixes its closing.
+
+    None may stand for NONE. It is quicker, and spares compiling the rest.
+    """
+    if constraint is None:
+        for i in range(len(front.opens)):
+            at, entry = i * len(zero), load(data, column.at + i * column.stride, zero)
+            start = larger(load(front.opens, at, zero), load(front.closes, at, zero) - entry)
+            store(front.opens, at, start)
+            store(front.closes, at, start + entry)
+    elif constraint == ICC:
         _both_ways(data, column, ICC, front, zero)
     else:
         _both_ways(data, column, constraint, front, zero)
@@ -103,8 +117,8 @@ def advance(
             elif constraint == ICC_TGC:
                 first = larger(first, select(entry <= beside, start, zero))
                 last = larger(last, select(beside <= entry, end, zero))
-            start = larger(first, last - (entry + delta))
-            end = larger(last, first + larger(entry - delta, zero))
+            start = larger(first, minus(last, plus(entry, delta)))
+            end = larger(last, plus(first, larger(minus(entry, delta), zero)))
             beside = entry
             store(opens, i * width, start)
             store(closes, i * width, end)

@@ -15,14 +15,16 @@ from ..support.lanes import ceiling, fill, larger, load, prefetch, store, watch,
 from ..support.shuffles import Rows, running_max, transpose
 from ..support.vector_type import Vector
 
+UNDECIDED = -2
+
 _WIDTH = 8
 _AHEAD = 3 * _WIDTH
 
 
 @inline
 def _sum_columns(field: Array, first: int, square: Array, tile: Array, zero: Vector) -> float:
-    """Set ``tile[j, 8 + i]`` to the sum of column ``first + j`` to row i; return a ceiling."""
-    (m, n), height = field.shape, tile.shape[1]
+    """Set entry 8 + i of tile row j to the sum of column first + j to row i; return a ceiling."""
+    (m, n), height = field.shape, len(tile) // _WIDTH
     seen = raw = zeros(field, _WIDTH)
     sums = zero
     for top in range(0, m, _WIDTH):
@@ -55,21 +57,23 @@ def _advance(tile: Array, at: int, opens: Array, closes: Array, zero: Vector) ->
 
 @kernel
 def scanned_time(field: Array) -> int:
-    """Return the time of a C-ordered field, or INVALID if `path_time` has to decide.
+    """Return the time of a C-ordered field, INVALID, or UNDECIDED if `path_time` is needed.
 
-    That is so for real, narrow and bad fields, and where a sum might not fit in 32 bits.
+    That is so for real and narrow fields, and where a sum might not fit in 32 bits.
     """
     m, n = field.shape
     if n < _WIDTH or field.dtype.type(0.5) == 0.5:
-        return INVALID
+        return UNDECIDED
     height = -(-m // _WIDTH) * _WIDTH
-    tile, square = np.zeros((_WIDTH, _WIDTH + height), np.int32), np.empty(_WIDTH**2, np.int32)
-    opens, closes = np.zeros(height, np.int32), np.zeros(height, np.int32)
-    zero = zeros(tile, _WIDTH)
+    # One block, so that the parts cannot lie a whole page apart, which would stall the loads.
+    block = np.zeros(2 * _WIDTH**2 + (_WIDTH + 2) * height, np.int32)
+    opens, closes, square = block[:height], block[height : 2 * height], block[-(_WIDTH**2) :]
+    tile, zero = block[2 * height : -(_WIDTH**2)], zeros(block, _WIDTH)
     for done in range(0, n, _WIDTH):
         first = min(done, n - _WIDTH)
-        if _sum_columns(field, first, square, tile, zero) * (height + n) > MAX_ENTRY:
-            return INVALID
+        top = _sum_columns(field, first, square, tile, zero)
+        if top * (height + n) > MAX_ENTRY:
+            return INVALID if top > MAX_ENTRY else UNDECIDED
         for j in range(done - first, _WIDTH):
             _advance(tile, j * (_WIDTH + height) + _WIDTH, opens, closes, zero)
     time = 0

@@ -5,7 +5,7 @@ import numbers
 import sys
 from collections import deque
 from collections.abc import Callable, Collection, Sized
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,8 @@ def numeric(value: ArrayLike, name: str, *, signed: bool = False) -> Array:
     """Return an array of bools, integers or floats, without copying one or reading its values."""
     if type(value) is not np.ndarray:
         value = _plain(value, name)
+    elif value.dtype in NATIVE:
+        return value
     try:
         array = np.asarray(value)
     except ValueError:
@@ -134,6 +136,12 @@ def check_entries(array: Array, name: str, *, whole: bool = False) -> None:
         raise InputError(_complaint(name, index, array[index]))
 
 
+def refuse_entries(array: Array, name: str = "fluence") -> NoReturn:
+    """Name the bad entry that a kernel has met."""
+    check_entries(array, name)
+    raise InputError(f"{name} changed while it was being read")
+
+
 def require_all(array: Array, name: str, test: Callable[[Array], Array], need: str) -> None:
     """Raise for the first entry that fails a test."""
     if (index := _first_where(array, lambda x: ~test(x))) is not None:
@@ -155,7 +163,7 @@ def check_shape(shape: tuple[int, ...], name: str = "fluence") -> None:
     """Check the shape of a row, a field or a stack of fields."""
     if not shape:
         raise InputError(f"{name} is a single number; it must be a row or a matrix")
-    bixels = math.prod(shape[-2:])
+    bixels = shape[-1] * shape[-2] if len(shape) > 1 else shape[0]
     if bixels == 0:
         raise InputError(f"{name} is empty (shape {shape}); a field needs at least one bixel")
     if bixels > MAX_BIXELS:
@@ -177,9 +185,13 @@ def whole_field(fluence: ArrayLike, name: str = "fluence") -> Ints:
 
 
 def whole_copy(array: Array, name: str) -> Ints:
-    result = np.empty(array.shape if array.ndim == 2 else (1, array.size), np.int64)
-    direct = array.dtype in NATIVE and array.flags.carray
-    if not (direct and copy_valid(array.reshape(result.shape), result)):
+    """Return a checked int64 copy with two axes or more."""
+    result: Ints = np.empty(array.shape if array.ndim > 1 else (1, array.size), np.int64)
+    direct, given, rows = array.dtype in NATIVE and array.flags.carray, array, result
+    if direct and array.ndim != 2:
+        rows = result.reshape(math.prod(result.shape[:-1]), result.shape[-1])
+        given = array.reshape(rows.shape)
+    if not (direct and copy_valid(given, rows)):
         check_entries(array, name, whole=True)
         result[...] = array
     return result

@@ -13,7 +13,15 @@ from leafseq_kernels.support.jit import Array
 
 Result = TypeVar("Result")
 
-_thread = threading.local()
+NEVER = np.zeros(1, np.bool_)
+"""The flag for a kernel that nothing will stop."""
+
+
+class _Thread(threading.local):
+    cancelled: threading.Event | None = None
+
+
+_thread = _Thread()
 
 
 def end_deadlines_on(event: threading.Event) -> None:
@@ -31,7 +39,7 @@ class Deadline:
         return Deadline, (self.left(),)  # Another machine has another clock.
 
     def left(self) -> float:
-        if hasattr(_thread, "cancelled") and _thread.cancelled.is_set():
+        if _thread.cancelled and _thread.cancelled.is_set():
             return 0.0
         return max(0.0, self._end - time.monotonic())
 

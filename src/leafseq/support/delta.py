@@ -1,5 +1,7 @@
 """Checks of a tolerance."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,6 +15,11 @@ EXACT = np.zeros((1, 1), np.int64)
 """No tolerance, in the form that kernels take."""
 
 
+@lru_cache
+def _same_for_all(delta: int) -> Ints:
+    return np.array([[delta]], np.int64)
+
+
 def broadcastable(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
     """Return `delta` as an array that broadcasts to `shape`, its values not yet checked."""
     array = numeric(delta, "delta")
@@ -24,13 +31,14 @@ def broadcastable(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
 def whole_delta(delta: ArrayLike, shape: tuple[int, ...]) -> Ints:
     """Return a checked int64 tolerance: 1 x 1, or of the field's shape. All zeros give EXACT."""
     if type(delta) is int and 0 <= delta <= MAX_ENTRY:
-        return np.array([[delta]], np.int64) if delta else EXACT
+        return _same_for_all(delta) if delta else EXACT
     array = whole_copy(broadcastable(delta, shape), "delta")
     if not array.any():
         return EXACT
-    return (
-        array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape).copy()
-    )
+    if array.size == 1:
+        return array.reshape(1, 1)
+    shape = shape[-array.ndim :]  # A stack's fields may share one.
+    return array if array.shape == shape else np.broadcast_to(array, shape).copy()
 
 
 def real_delta(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -41,5 +49,7 @@ def real_delta(delta: ArrayLike, shape: tuple[int, ...]) -> Array:
     check_entries(array, "delta")
     real = first_fraction(array) is not None
     if array.size == 1:
-        return array.astype(np.float64 if real else np.int64).reshape(1, 1)
+        return (
+            array.astype(np.float64).reshape(1, 1) if real else whole_delta(int(array.item()), ())
+        )
     return array.astype(np.int32) if array.dtype.kind == "f" and not real else array

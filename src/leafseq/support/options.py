@@ -10,6 +10,8 @@ import numpy as np
 from .errors import InputError
 from .spelling import label
 
+_BOOLS = bool, np.bool_
+
 
 def choice(name: str, value: object, allowed: Collection[str]) -> None:
     if not isinstance(value, str) or value not in allowed:
@@ -17,7 +19,7 @@ def choice(name: str, value: object, allowed: Collection[str]) -> None:
 
 
 def flag(name: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, _BOOLS):
         raise InputError(f"{label(name)} is {value!r}; it must be True or False")
 
 

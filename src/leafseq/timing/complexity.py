@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.arrays import check_entries, check_shape, numeric
+from ..support.arrays import check_shape, numeric, refuse_entries
 from ..support.delta import EXACT
 from ..support.request import StackRequest
 from .stacks import stack_times
@@ -32,6 +32,5 @@ def complexity(rows: ArrayLike) -> Any:
     check_shape(rows.shape[-1:], "rows")
     times = stack_times(StackRequest(np.atleast_2d(rows)[..., np.newaxis, :], EXACT, "none"))
     if times is None:
-        check_entries(rows, "rows")
-    assert times is not None
+        refuse_entries(rows, "rows")
     return times if rows.ndim > 1 else times.item()

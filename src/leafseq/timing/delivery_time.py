@@ -6,20 +6,15 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.timing.complexity import free_time
-from leafseq_kernels.timing.longest_path import path_time
-from leafseq_kernels.timing.scans import scanned_time
-
 from ..support.arrays import (
     MAX_BIXELS,
     NATIVE,
-    check_entries,
     numeric,
     readable,
+    refuse_entries,
 )
 from ..support.constraints import SWEEP, Constraint
-from ..support.delta import whole_delta
-from ..support.errors import InputError
+from ..support.delta import EXACT, whole_delta
 from ..support.request import StackRequest, check_stack_request
 from ..support.workers import Workers
 from .by_program import program_times
@@ -67,8 +62,7 @@ def delivery_time(
     >>> delivery_time([field, field], constraint="icc", delta=1)
     array([4, 4])
     """
-    # A small field takes under a microsecond, so the usual call skips every step that it can.
-    # Whatever fails a test here, or in the kernel, is looked at properly below.
+    # A small field takes under a microsecond, so the usual call skips every check that it can.
     if (
         type(fluence) is ndarray
         and type(delta) is int
@@ -76,20 +70,14 @@ def delivery_time(
         and type(workers) is int
         and workers == 1
         and time_limit is None
+        and (code := SWEEP.get(constraint)) is not None
         and fluence.ndim == 2
         and 0 < fluence.size <= MAX_BIXELS
         and fluence.dtype in NATIVE
         and fluence.flags.c_contiguous
     ):
-        time = -1
-        if constraint == "none" and not delta:
-            time = free_time(fluence)
-        elif constraint == "icc" and not delta and fluence.dtype.kind != "f":
-            time = scanned_time(fluence)
-        if time < 0 and constraint in SWEEP:
-            time = path_time(fluence, whole_delta(delta, ()), SWEEP[constraint])
-        if time >= 0:
-            return time
+        time = field_time(fluence, whole_delta(delta, ()) if delta else EXACT, code)
+        return time if time >= 0 else refuse_entries(fluence)
 
     fluence = numeric(fluence, "fluence")
     request = check_stack_request(fluence, delta, constraint, workers, time_limit)
@@ -97,10 +85,7 @@ def delivery_time(
         solved = program_times(request)
         return solved if fluence.ndim > 2 else solved.item()
     times = stack_times(request) if fluence.ndim > 2 else _field_time(request)
-    if times is None:
-        check_entries(fluence, "fluence")
-        raise InputError("fluence changed while it was being read")
-    return times
+    return refuse_entries(fluence) if times is None else times
 
 
 def _field_time(request: StackRequest) -> Any:

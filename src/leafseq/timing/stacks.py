@@ -11,10 +11,11 @@ from leafseq_kernels.support.jit import Array
 from leafseq_kernels.timing.complexity import free_time, free_times
 from leafseq_kernels.timing.lockstep import LANES, lockstep_times
 from leafseq_kernels.timing.longest_path import path_time
-from leafseq_kernels.timing.scans import scanned_time
+from leafseq_kernels.timing.scans import UNDECIDED, scanned_time
 
 from ..support.arrays import NATIVE, readable
 from ..support.constraints import SWEEP
+from ..support.delta import EXACT
 from ..support.request import StackRequest
 from ..support.workers import running, worker_count
 
@@ -31,7 +32,7 @@ def chunks(shape: tuple[int, ...], bixels: int) -> Iterator[tuple[Any, ...]]:
             yield from ((i, *rest) for rest in chunks(shape[1:], bixels))
     elif each:
         step = max(1, bixels // each)
-        if len(shape) == 3 and 8 * LANES * each <= _LARGEST_GROUP:
+        if len(shape) == 3 and lanes_pay(shape[0], shape):
             step = max(LANES, step - step % LANES)
         yield from ((slice(i, i + step),) for i in range(0, shape[0], step))
 
@@ -65,12 +66,14 @@ def stack_times(request: StackRequest) -> Array | None:
 
 def field_time(field: Array, delta: Array, constraint: int) -> Any:
     """Return the time of one C-ordered field by the fastest kernel that applies, or INVALID."""
-    exact = delta.size == 1 and not delta.item()
-    if exact and constraint == NONE:
-        return free_time(field)
-    if exact and constraint == ICC and "f" not in (field.dtype.kind, delta.dtype.kind):
-        time = scanned_time(field)
-        if time >= 0:
+    if delta is EXACT:
+        if constraint == NONE:
+            return free_time(field)
+        if (
+            constraint == ICC
+            and field.dtype.kind != "f"
+            and (time := scanned_time(field)) != UNDECIDED
+        ):
             return time
     return path_time(field, delta, constraint)
 
@@ -89,12 +92,13 @@ def _chunk_times(chunk: Array, delta: Array, constraint: int) -> Array | None:
     else:
         delta = np.broadcast_to(delta, (*delta.shape[:-2], m, n)).reshape(-1, m, n)
 
-    if constraint == NONE and delta.size == 1 and not delta.item():
+    exact = delta.size == 1 and not delta.item()
+    if constraint == NONE and exact:
         done = free_times(fields, times)
     else:
         done = _in_lanes(fields, delta, constraint, times)
         while done < len(fields):
-            own = delta[done % len(delta)].astype(times.dtype, order="C")
+            own = EXACT if exact else delta[done % len(delta)].astype(times.dtype, order="C")
             times[done] = field_time(fields[done], own, constraint)
             if times[done] < 0:
                 break
@@ -105,9 +109,10 @@ def _chunk_times(chunk: Array, delta: Array, constraint: int) -> Array | None:
 def _in_lanes(fields: Array, delta: Array, constraint: int, times: Array) -> int:
     """Use the narrowest lanes that fit, widening as needed; return how many fields are done."""
     done, n, widest_delta = 0, fields.shape[2], int(delta.max())
-    for lane in map(np.dtype, ["f8"] if times.dtype.kind == "f" else ["i2", "i4", "i8"]):
+    lanes = ["u1"] * (fields.dtype == np.uint8 and widest_delta < 256) + ["i2", "i4", "i8"]
+    for lane in map(np.dtype, ["f8"] if times.dtype.kind == "f" else lanes):
         top = MAX_ENTRY
-        if lane.itemsize < 8:
+        if 1 < lane.itemsize < 8:
             top = min(np.iinfo(lane).max // n, np.iinfo(lane).max - widest_delta)
         if top > 0 and lanes_pay(len(fields) - done, fields.shape):
             own = (delta[done:] if len(delta) > 1 else delta).astype(lane, order="C")

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from leafseq_kernels.timing.critical_path import lockstep_subgradients, subgradients
 
-from ..support.arrays import check_entries, check_shape, numeric
+from ..support.arrays import check_shape, numeric, refuse_entries
 from ..support.constraints import SWEEP, ConvexConstraint, check_convex
-from ..support.errors import InputError
 from ..support.memory import check_memory
 from .delivery_time import delivery_time
 from .stacks import chunks, lanes_pay
@@ -57,8 +56,7 @@ def subgradient(
         if not together:
             subgradients(fields, SWEEP[constraint], gradient[place].reshape(shape))
         elif not lockstep_subgradients(fields, gradient[place].reshape(shape), time[place].ravel()):
-            check_entries(fluence, "fluence")
-            raise InputError("fluence changed while it was being read")
+            refuse_entries(fluence)
     if together and fluence.dtype.kind != "f":
         time = time.astype(np.int64)
     return time, gradient.reshape(fluence.shape)
