@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from cases import HARD, SWEEP, fields, interrupted_after, seeds, uniform
 from leafseq import delivery_time, segment, segment_many, verify
-from leafseq.segments.sequencing import sequence
+from leafseq.segments.sequencing import runs_for, sequence
 from leafseq_kernels.segments import row_fit
 from leafseq_kernels.segments.adding_up import added_up
 from leafseq_kernels.support.constraints import ICC, NONE
@@ -43,7 +43,7 @@ def test_greedy_finds_the_largest_weight(field, constraint):
 @pytest.mark.parametrize("seconds", [0, 5e-6, 5e-5])
 def test_the_sweep_finishes_when_the_work_runs_out(constraint, seconds):
     field = uniform((7, 9), 50)
-    segments = sequence(field, constraint, "greedy", seconds)
+    segments, _ = sequence(field[None], constraint, runs_for(constraint, "greedy", seconds))
     assert (added_up(segments, 9) == field).all()
     assert segments[0].sum() == delivery_time(field, constraint="icc" if constraint else "none")
 

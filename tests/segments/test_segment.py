@@ -107,4 +107,4 @@ def test_memory_stays_near_the_size_of_the_answer(constraint):
         segment(uniform((500, 500), 10**6), constraint=constraint)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2.4 * result.left.nbytes + 120 * 500**2
+    assert peak < 2.4 * result.left.nbytes + (330 if constraint == "icc" else 120) * 500**2

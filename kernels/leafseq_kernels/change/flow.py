@@ -10,17 +10,19 @@ that are no later than the exact field's, so the answer does not depend on the w
 Cost: at most O(mn log mn) for each price, whatever the size of the entries; O(mn) memory.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..support.constraints import ICC
 from ..support.jit import Array, Ints, helper, inline, kernel
-from ..timing.longest_path import timing
+from ..support.lanes import get
+from ..timing.longest_path import record_times
+from . import aim
 from .network import (
     ACROSS,
     ARCS,
+    BUCKETS,
     COST,
     DISTANCE,
     FLOW,
@@ -37,7 +39,10 @@ from .network import (
 
 BYTES_PER_BIXEL = 400
 
-_NODES_PER_SLICE = 2**21
+TOO_WIDE, UNFINISHED = -1, -2
+"""In place of a field's change: its times need int64, or the descent was stopped."""
+
+_LEAST_WORK = 2**21  # Nodes that are settled before a stop is heeded.
 # Entries of `counters`. The last three count from the latest clearing.
 _END, _PRICE, _CLEARINGS, _SEARCHES, _SETTLED, _LATEST = range(6)
 
@@ -48,46 +53,23 @@ class State(NamedTuple):
     counters: Ints
 
 
-def descend(
-    field: Ints,
-    delta: Ints,
-    constraint: int,
-    max_time: int,
-    bends: Ints,
-    go_on: Callable[[], object] = object,
-) -> tuple[Ints, bool]:
-    """Return the closest field within a feasible `max_time`. `bends` is as in `flatten_peaks`.
-
-    This is plain Python, so that Ctrl-C gets through between slices of the work. If `go_on` says
-    no, a field within the time comes back that may not be the closest; the flag is then false.
-    """
-    (m, n), count = field.shape, 2 * field.size
-    opens, closes = timing(field, np.zeros((1, 1), np.int64), constraint)
-    end = max(closes[:, -1].tolist())
-    widest = delta.item() if delta.size == 1 else int(delta.max())
-    kind, far = (np.int32, 2**30) if end + widest < 2**28 else (np.int64, 2**62)
-    nodes, bixels = np.zeros((count, 4), kind), np.zeros((m * n, 4), kind)
-    spare = np.zeros((count, 4), np.int32)
-    network = Network(nodes, spare, bixels, m, int(constraint == ICC), far)
-    build(field, delta, constraint, opens, network)
-    order, filed = np.empty(count + 1, np.int32), np.empty((2, 6 * count + 1), np.int32)
-    search = Search(order, filed[0], filed[1], np.empty((6 * count, 2), np.int64))
-    state = State(np.zeros((m, 2), np.bool_), np.empty(count, np.int32), np.zeros(6, np.int64))
-    state.rank.fill(UNLIMITED)
-    state.counters[_END] = end
-    while not (done := _work(network, search, state, max_time, bends, opens, closes)) and go_on():
-        pass
-    if not done:  # The lesser of two timings is legal.
-        _finish(network, search, state, opens, closes)
-        after, remaining = timing(field[:, ::-1].copy(), delta[:, ::-1].copy(), constraint)
-        opens = np.minimum(opens, max_time - remaining[:, ::-1])
-        closes = np.minimum(closes, max_time - after[:, ::-1])
-    return closes - opens, done
-
-
 @inline
 def _opposite(direction: int) -> int:
     return int(direction) ^ int(direction < ACROSS)
+
+
+@inline
+def _tight_arc(network: Network, rank: Array, node: int) -> int:
+    """Return the first direction from which a tight arc comes in from a lower rank, or -1."""
+    nodes, first = network.nodes, -1
+    arcs = get(nodes, 4 * node + ARCS) >> 4 | 1 << ACROSS
+    for direction in range(ACROSS, -1, -1):
+        way = neighbour(node, direction, network.m, network.flip) - node
+        source = node + way * (arcs >> direction & 1)
+        time = get(nodes, 4 * source + TIME) + get(nodes, 4 * source + COST) * (direction == ACROSS)
+        tight = (get(rank, source) < get(rank, node)) & (time == get(nodes, 4 * node + TIME))
+        first += (direction - first) * tight
+    return first
 
 
 @helper
@@ -98,7 +80,7 @@ def _send(network: Network, state: State, path: Array, row: int) -> int:
     """
     nodes, _, bixels, m, flip, _ = network
     pinned, rank, counters = state
-    sent = depth = direction = 0
+    sent = depth = 0
     node, last_column = 2 * row, len(nodes) - 2 * m
     while True:
         if nodes[node, TIME] == counters[_END] and node >= last_column and node & 1:
@@ -113,35 +95,40 @@ def _send(network: Network, state: State, path: Array, row: int) -> int:
                     add_capacity(network, node, forward, -1)
                     add_capacity(network, ahead, forward ^ 1, 1)
                 node = ahead
-            sent, depth, direction = sent + 1, 0, 0
-        elif direction <= ACROSS:
-            source = neighbour(node, direction, m, flip)
-            tight = False
-            if direction == ACROSS or nodes[node, ARCS] >> (4 + direction) & 1:
-                cost = nodes[source, COST] if direction == ACROSS else 0
-                tight = (
-                    rank[source] < rank[node] and nodes[node, TIME] == nodes[source, TIME] + cost
-                )
-            if tight:
-                path[depth] = direction
-                node, depth, direction = source, depth + 1, 0
-            else:
-                direction += 1
+            sent, depth = sent + 1, 0
+            continue
+        direction = _tight_arc(network, rank, node)
+        if direction >= 0:
+            path[depth] = direction
+            node, depth = neighbour(node, direction, m, flip), depth + 1
         else:
             rank[node] = UNLIMITED
             if depth == 0:
                 return sent
             depth -= 1
-            node, direction = neighbour(node, _opposite(path[depth]), m, flip), int(path[depth]) + 1
+            node = neighbour(node, _opposite(path[depth]), m, flip)
 
 
 @inline
-def _shorten(network: Network, search: Search, state: State, max_time: int, bends: Ints) -> None:
-    """Move the end towards `max_time` for one slice of work."""
+def _reset(state: State, end: int) -> None:
+    pinned, rank, counters = state
+    for i in range(len(pinned)):
+        pinned[i, 0] = pinned[i, 1] = False
+    for node in range(len(rank)):
+        rank[node] = UNLIMITED
+    for k in range(len(counters)):
+        counters[k] = end if k == _END else 0
+
+
+@inline
+def _shorten(
+    network: Network, search: Search, state: State, max_time: int, bends: Ints, stop: Array
+) -> None:
+    """Move the end to `max_time`."""
     nodes, m, far = network.nodes, network.m, network.far
-    (order, seen, path, _), (pinned, rank, counters) = search, state
+    (order, seen, path, _, _), (pinned, rank, counters) = search, state
     work = 0
-    while counters[_END] > max_time and work < _NODES_PER_SLICE:
+    while counters[_END] > max_time and not (work > _LEAST_WORK and stop[0]):
         # Clear when one more search would cost more than the mean, the clearing included.
         # The first is the dearest, since `_finish` then has to undo it.
         cost = len(nodes) * (1 if counters[_CLEARINGS] else 4)
@@ -164,7 +151,7 @@ def _shorten(network: Network, search: Search, state: State, max_time: int, bend
         reach, way = (far - 1, -1) if clearing else (end - max_time, 1)
         step, settled = explore(network, search, sources, reach, way, not clearing)
         for k in range(settled):
-            node = np.uint32(order[k])
+            node = np.uint32(get(order, k))
             nodes[node, TIME] -= nodes[node, DISTANCE] if clearing else step - nodes[node, DISTANCE]
             nodes[node, DISTANCE], rank[node] = far, UNLIMITED if clearing else k
         work += settled + m
@@ -185,9 +172,9 @@ def _shorten(network: Network, search: Search, state: State, max_time: int, bend
             rank[np.uint32(order[k])] = UNLIMITED
 
 
-@kernel
+@inline
 def _finish(network: Network, search: Search, state: State, opens: Ints, closes: Ints) -> None:
-    """Overwrite the exact field's times with the latest optimal ones that are no later."""
+    """Of the optimal times no later than the exact field's, put the latest's field in `closes`."""
     nodes, (m, n), cleared = network.nodes, opens.shape, state.counters[_CLEARINGS] > 0
     for j in range(n if cleared else 0):
         for i in range(m):
@@ -201,23 +188,43 @@ def _finish(network: Network, search: Search, state: State, opens: Ints, closes:
     for j in range(n):
         for i in range(m):
             node = 2 * (j * m + i)
-            opens[i, j] = nodes[node, TIME] + cleared * nodes[node, DISTANCE]
-            closes[i, j] = nodes[node + 1, TIME] + cleared * nodes[node + 1, DISTANCE]
+            later = nodes[node + 1, DISTANCE] - nodes[node, DISTANCE]
+            closes[i, j] = nodes[node + 1, TIME] - nodes[node, TIME] + cleared * later
 
 
 @kernel
-def _work(
-    network: Network,
-    search: Search,
-    state: State,
-    max_time: int,
-    bends: Ints,
-    opens: Ints,
-    closes: Ints,
-) -> bool:
-    """Do one slice and, if that was the last, finish: most fields then take a single call."""
-    _shorten(network, search, state, max_time, bends)
-    done = bool(state.counters[_END] <= max_time)
-    if done:
+def descend(
+    stack: Ints, deltas: Ints, constraint: int, max_time: int, bends: Ints, like: Array, stop: Array
+) -> tuple[Ints, Ints]:
+    """As `flatten_peaks`, with times held in the dtype of `like`: int32 or int64.
+
+    Setting ``stop[0]`` ends a long descent with a field that is legal, but still too slow.
+    """
+    count, m, n = stack.shape
+    matrices, figures = np.empty((count, m, n), np.int64), np.empty((count, 2), np.int64)
+    size, far = 2 * m * n, 1 << (8 * like.itemsize - 2)
+    nodes, bixels = np.empty((size, 4), like.dtype), np.empty((m * n, 4), like.dtype)
+    network = Network(nodes, np.empty((size, 4), np.int32), bixels, m, int(constraint == ICC), far)
+    order, rank = np.empty(size + 1, np.int32), np.empty(size, np.int32)
+    seen, links = np.empty(6 * size + 1, np.int32), np.empty(6 * size + 1, np.int32)
+    heap, buckets = np.empty((6 * size, 2), np.int64), np.empty(BUCKETS, np.int64)
+    search = Search(order, seen, links, heap, buckets)
+    state = State(np.empty((m, 2), np.int32), rank, np.empty(6, np.int64))
+    front, opens = np.empty((2, m, 1), np.int64), np.empty((m, n), np.int64)
+    for f in range(count):
+        field, delta, closes = stack[f], deltas[f % len(deltas)], matrices[f]
+        time = figures[f, aim.TIME] = aim.aim(field, delta, constraint, max_time, front)
+        figures[f, aim.CHANGE] = 0
+        if 0 <= max_time < time:
+            continue
+        end = record_times(field, None, constraint, front, opens, closes)
+        if end + build(field, delta, constraint, opens, network) >= far // 4:
+            figures[f, aim.CHANGE] = TOO_WIDE
+            continue
+        figures[f, aim.TIME] = min(time, end)
+        _reset(state, end)
+        _shorten(network, search, state, time, bends, stop)
         _finish(network, search, state, opens, closes)
-    return done
+        done = state.counters[_END] <= time
+        figures[f, aim.CHANGE] = aim.total_change(field, closes) if done else UNFINISHED
+    return matrices, figures

@@ -10,11 +10,10 @@ Cost: O(1) for each node that a search reaches if the slacks are small, else O(l
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..support.constraints import ICC, ICC_TGC
 from ..support.heap import pop, push
-from ..support.jit import Array, Ints, helper, inline, kernel
+from ..support.jit import Array, Ints, helper, inline
+from ..support.lanes import get, put
 
 BACK, ON, UP, DOWN, ACROSS = range(5)
 UNLIMITED = 2**30
@@ -25,7 +24,7 @@ UNLIMITED = 2**30
 TIME, COST, ARCS, DISTANCE = range(4)
 FLOW, LOW, WANTED, HIGH = range(4)  # Columns of `bixels`.
 
-_BUCKETS = 64
+BUCKETS = 64
 _QUEUED = 256  # A mark in ARCS, against a node that is twice in one bucket.
 
 
@@ -43,6 +42,7 @@ class Search(NamedTuple):
     seen: Array  # Nodes that were given a distance, some more than once.
     links: Array  # [entry of seen]: the one before it in its bucket.
     heap: Ints
+    buckets: Ints  # The last entry of each distance just above the level; the heap holds the rest.
 
 
 @inline
@@ -72,34 +72,41 @@ def add_capacity(network: Network, node: int, direction: int, amount: int) -> No
     spare[node, direction] += amount
 
 
-@kernel
-def build(field: Ints, delta: Ints, constraint: int, opens: Ints, network: Network) -> None:
-    """Fill in the zeroed network of the exact field, with no flow yet."""
-    m, n = field.shape
+@helper
+def build(field: Ints, delta: Ints, constraint: int, opens: Ints, network: Network) -> int:
+    """Fill in the network of the exact field, with no flow yet; return the widest tolerance."""
+    (m, n), widest = field.shape, 0
     nodes, bixels = network.nodes, network.bixels
     for j in range(n):
         for i in range(m):
             cell, value = j * m + i, field[i, j]
             own_delta = delta[i, j] if delta.size > 1 else delta[0, 0]
-            bixels[cell, LOW], bixels[cell, HIGH] = max(0, value - own_delta), value + own_delta
-            bixels[cell, WANTED] = value
-            price_across(nodes, bixels, cell)
+            put(bixels, 4 * cell + FLOW, 0)
+            put(bixels, 4 * cell + LOW, max(0, value - own_delta))
+            put(bixels, 4 * cell + WANTED, value)
+            put(bixels, 4 * cell + HIGH, value + own_delta)
+            widest = max(widest, own_delta)
             for closing in range(2):
-                node = 2 * cell + closing
-                nodes[node, TIME], nodes[node, DISTANCE] = (
-                    opens[i, j] + closing * value,
-                    network.far,
-                )
-                if j > 0:
-                    add_capacity(network, node, BACK, UNLIMITED)
-                for direction in range(UP + int(i == 0), DOWN + int(i < m - 1)):
-                    other = field[i + 2 * (direction - UP) - 1, j]
-                    tied = value >= other if closing else value <= other
-                    if (constraint == ICC and closing) or (constraint == ICC_TGC and tied):
-                        add_capacity(network, node, direction, UNLIMITED)
+                # Bits as in ARCS. Arcs lead back along the row, and out of a closing under ICC.
+                arcs = int(j > 0) << BACK | int(j < n - 1) << 4 + ON
+                for direction in range(UP, DOWN + 1):
+                    k = i + 2 * (direction - UP) - 1
+                    if 0 <= k < m and constraint == ICC:
+                        arcs |= (1 if closing else 16) << direction
+                    elif 0 <= k < m and constraint == ICC_TGC:
+                        rise = (field[k, j] - value) * (1 - 2 * closing)
+                        arcs |= (int(rise >= 0) + 16 * int(rise <= 0)) << direction
+                at = 4 * (2 * cell + closing)
+                put(nodes, at + TIME, opens[i, j] + closing * value)
+                put(nodes, at + COST, value * (1 - 2 * closing))
+                put(nodes, at + ARCS, arcs)
+                put(nodes, at + DISTANCE, network.far)
+                for direction in range(ACROSS):
+                    put(network.spare, at + direction, UNLIMITED * (arcs >> direction & 1))
+    return widest
 
 
-@kernel
+@helper
 def explore(
     network: Network, search: Search, sources: int, reach: int, way: int, to_zero: bool
 ) -> tuple[int, int]:
@@ -110,25 +117,26 @@ def explore(
     nodes are in `order`; all others are far again.
     """
     nodes, _, _, m, flip, far = network
-    order, seen, links, heap = search
-    buckets = np.full(_BUCKETS, -1)  # Distances just above the level; the heap holds the rest.
+    order, seen, links, heap, buckets = search
+    for k in range(BUCKETS):
+        buckets[k] = -1
     filed = size = head = tail = level = waiting = 0
     count = sources
     while level <= reach:
         for entry in range(filed, count):
             distance = int(nodes[seen[entry], DISTANCE])
-            if level + _BUCKETS <= distance <= reach:
+            if level + BUCKETS <= distance <= reach:
                 size = push(heap, size, distance, int(seen[entry]))
             elif distance <= reach and (level < distance or entry < sources):
-                links[entry], buckets[distance % _BUCKETS] = buckets[distance % _BUCKETS], entry
+                links[entry], buckets[distance % BUCKETS] = buckets[distance % BUCKETS], entry
                 waiting += 1
         filed, nearest = count, heap[0, 0] if size else far
-        while waiting and buckets[level % _BUCKETS] < 0 and level < nearest:
+        while waiting and buckets[level % BUCKETS] < 0 and level < nearest:
             level += 1
         level = level if waiting else nearest
         if level > reach:
             break
-        entry, buckets[level % _BUCKETS] = buckets[level % _BUCKETS], -1
+        entry, buckets[level % BUCKETS] = buckets[level % BUCKETS], -1
         while entry >= 0 or (size and heap[0, 0] == level):
             if entry >= 0:
                 node, entry, waiting = int(seen[entry]), links[entry], waiting - 1
@@ -138,24 +146,24 @@ def explore(
                 nodes[node, ARCS] |= _QUEUED
                 order[tail], tail = node, tail + 1
         while head < tail:
-            node, head = int(order[np.uint64(head)]), head + 1
-            at = np.uint64(node)
-            here, arcs = (
-                level + way * int(nodes[at, TIME]),
-                nodes[at, ARCS] >> (2 - 2 * way) & 15 | 16,
-            )
+            node, head = int(get(order, head)), head + 1
+            here = level + way * int(get(nodes, 4 * node + TIME))
+            arcs = get(nodes, 4 * node + ARCS) >> (2 - 2 * way) & 15 | 16
             reach = min(reach, here) if to_zero else reach
-            cost = int(nodes[np.uint64(node ^ int(way < 0)), COST])
-            for direction in range(5):
-                if arcs >> direction & 1:
-                    other = np.uint64(neighbour(node, direction, m, flip))
-                    found = (
-                        here - way * int(nodes[other, TIME]) + (cost if direction == ACROSS else 0)
-                    )
-                    if found < nodes[other, DISTANCE]:
-                        nodes[other, DISTANCE] = found
-                        order[np.uint64(tail)] = seen[np.uint64(count)] = other
-                        tail, count = tail + int(found == level), count + int(found != level)
+            cost = int(get(nodes, 4 * (node ^ int(way < 0)) + COST))
+            for direction in range(5):  # Without branches: an arc that is missing leads nowhere.
+                other = node + (neighbour(node, direction, m, flip) - node) * (
+                    arcs >> direction & 1
+                )
+                found = (
+                    here - way * int(get(nodes, 4 * other + TIME)) + cost * (direction == ACROSS)
+                )
+                known = int(get(nodes, 4 * other + DISTANCE))
+                put(nodes, 4 * other + DISTANCE, min(found, known))
+                put(order, tail, other)
+                put(seen, count, other)
+                tail += int(found < known) & int(found == level)
+                count += int(found < known) & int(found != level)
     for entry in range(count):
         nodes[seen[entry], ARCS] &= _QUEUED - 1
         if nodes[seen[entry], DISTANCE] > reach:

@@ -12,9 +12,11 @@ weighted node; the others are skew heaps of such nodes, with the value nearest t
 
 import numpy as np
 
+from ..support.constraints import NONE
 from ..support.heap import pop, push
-from ..support.jit import Ints, helper, kernel
-from ..timing.complexity import slowest_row
+from ..support.jit import Ints, helper, inline, kernel
+from ..timing.complexity import walk_rows
+from .aim import CHANGE, TIME, aim, total_change
 
 # Columns of the table. Row k is both plateau k and heap node k; 0 and n + 1 are the dark borders.
 _LEVEL, _WIDTH, _BEFORE, _AFTER, _EQUAL, _VALUE, _WEIGHT, _LEFT, _RIGHT = range(9)
@@ -22,9 +24,6 @@ _LEVEL, _WIDTH, _BEFORE, _AFTER, _EQUAL, _VALUE, _WEIGHT, _LEFT, _RIGHT = range(
 _LIMIT, _HEAP, _COUNT = 9, 11, 13
 _COLUMNS = 15
 _NIL = -1
-
-NO_CURVE = np.zeros(0, np.int64)
-"""Pass this as `bends` when the tradeoff curve is not wanted."""
 
 
 @helper
@@ -137,47 +136,60 @@ def _start_row(table: Ints, field: Ints, delta: Ints, i: int) -> None:
             head = k
 
 
-@kernel
-def flatten_peaks(field: Ints, delta: Ints, max_time: int, bends: Ints) -> Ints:
-    """Return the closest field within `delta` within a feasible `max_time`.
+@inline
+def _flatten_row(table: Ints, heap: Ints, excess: int, bends: Ints) -> None:
+    """Shorten the row in the table by so much time."""
+    size = 0
+    for k in range(1, len(table) - 1):
+        price = _price(table, k)
+        if price:
+            size = push(heap, size, price, k)
+    while excess and size:
+        price, k = heap[0, 0], heap[0, 1]
+        size = pop(heap, size)
+        if price != _price(table, k):
+            continue
+        step = _move(table, k, excess)
+        excess -= step
+        if len(bends):
+            bends[excess] += price
+            bends[excess + step] -= price
+        if table[table[k, _AFTER], _LEVEL] == table[k, _LEVEL]:
+            _absorb_next(table, k)
+        if table[table[k, _BEFORE], _LEVEL] == table[k, _LEVEL]:
+            k = table[k, _BEFORE]
+            _absorb_next(table, k)
+        price = _price(table, k)
+        if price:
+            size = push(heap, size, price, k)
 
-    Unless it is empty, ``bends[t - max_time]`` gains the amount by which the price of going from
+
+@kernel
+def flatten_peaks(stack: Ints, deltas: Ints, max_time: int, bends: Ints) -> tuple[Ints, Ints]:
+    """Return the closest fields within `max_time`, and their figures, as aim.py describes.
+
+    Unless it is empty, ``bends[t - time]`` gains the amount by which the price of going from
     time t + 1 down to t exceeds that of going from t down to t - 1.
     """
-    m, n = field.shape
-    result = field.copy()
-    table = np.empty((n + 2, _COLUMNS), np.int64)
-    heap = np.empty((n + 2, 2), np.int64)
-    for i in range(m):
-        time = slowest_row(field, i * n, 1, n)
-        if time <= max_time:
-            continue
-        _start_row(table, field, delta, i)
-        size = 0
-        for k in range(1, n + 1):
-            price = _price(table, k)
-            if price:
-                size = push(heap, size, price, k)
-        while time > max_time and size:
-            price, k = heap[0, 0], heap[0, 1]
-            size = pop(heap, size)
-            if price != _price(table, k):
+    count, m, n = stack.shape
+    matrices, figures = np.empty((count, m, n), np.int64), np.empty((count, 2), np.int64)
+    table, heap = np.empty((n + 2, _COLUMNS), np.int64), np.empty((n + 2, 2), np.int64)
+    front = np.empty((2, m, 1), np.int64)
+    for f in range(count):
+        field, delta, matrix = stack[f], deltas[f % len(deltas)], matrices[f]
+        time, exact = aim(field, delta, NONE, max_time, front), 0
+        for i in range(0 if 0 <= max_time < time else m):
+            excess = walk_rows(field, i * n, 1, n)[0] - time
+            exact = max(exact, time + excess)
+            if excess <= 0:
+                for j in range(n):
+                    matrix[i, j] = field[i, j]
                 continue
-            step = _move(table, k, time - max_time)
-            time -= step
-            if len(bends):
-                bends[time - max_time] += price
-                bends[time + step - max_time] -= price
-            if table[table[k, _AFTER], _LEVEL] == table[k, _LEVEL]:
-                _absorb_next(table, k)
-            if table[table[k, _BEFORE], _LEVEL] == table[k, _LEVEL]:
-                k = table[k, _BEFORE]
-                _absorb_next(table, k)
-            price = _price(table, k)
-            if price:
-                size = push(heap, size, price, k)
-        level = 0
-        for k in range(1, n + 1):
-            level = table[k, _LEVEL] if table[k, _WIDTH] else level
-            result[i, k - 1] = level
-    return result
+            _start_row(table, field, delta, i)
+            _flatten_row(table, heap, excess, bends)
+            level = 0
+            for j in range(n):
+                matrix[i, j] = level = table[j + 1, _LEVEL] if table[j + 1, _WIDTH] else level
+        figures[f, TIME] = time if 0 <= max_time < time else min(time, exact)
+        figures[f, CHANGE] = total_change(field, matrix)
+    return matrices, figures

@@ -1,9 +1,9 @@
 """The greatest common divisor of a field's entries. Cost: O(mn), and mostly O(1)."""
 
-from ..support.jit import Ints, kernel
+from ..support.jit import Ints, lean_kernel
 
 
-@kernel
+@lean_kernel
 def common_factor(field: Ints) -> int:
     factor = 0
     for i in range(field.shape[0]):

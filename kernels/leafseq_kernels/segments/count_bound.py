@@ -5,20 +5,20 @@ No weight exceeds the largest entry either.
 Cost: O(mn).
 """
 
-from ..support.jit import Ints, kernel
+from ..support.jit import Ints, lean_kernel
+from ..support.lanes import get
 
 
-@kernel
+@lean_kernel
 def count_bound(field: Ints, time: int) -> int:
-    """Bound the count of any segmentation of the field that takes at least `time`."""
+    """Bound the count of any segmentation of a C-ordered field that takes at least `time`."""
     m, n = field.shape
     bound, top = 0, 1
     for i in range(m):
-        rises, falls = int(field[i, 0] > 0), int(field[i, n - 1] > 0)
-        top = max(top, field[i, 0])
-        for j in range(n - 1):
-            rises += int(field[i, j + 1] > field[i, j])
-            falls += int(field[i, j + 1] < field[i, j])
-            top = max(top, field[i, j + 1])
-        bound = max(bound, rises, falls)
+        rises = falls = before = 0
+        for at in range(i * n, i * n + n):
+            entry = get(field, at)
+            rises, falls = rises + int(entry > before), falls + int(entry < before)
+            top, before = max(top, entry), entry
+        bound = max(bound, rises, falls + int(before > 0))
     return max(bound, (time + top - 1) // top)

@@ -7,13 +7,14 @@ Invariant: `rest` can be delivered in the time that is left, and keeps the order
 Cost: about O(mn) for each attempt; the attempts and the total work are limited.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..support.jit import Array, Ints, Positions, Segments, helper, inline, lean_kernel
 from ..support.lanes import load, store, zeros
-from .greedy_rows import Stops, largest_weight
+from ..timing.complexity import walk_rows
+from .greedy_rows import Stops, goes_on, largest_weight
 from .phases import DEAD, LEFT, OPEN, RIGHT, Phases, Step, allocate, fix, propagate, reset
 from .span_score import CLOSED, Blur, end_score, jitter
 
@@ -28,12 +29,14 @@ class Dive(NamedTuple):
     right: Positions
 
 
-@inline
-def _row_time(rest: Ints, i: int) -> int:
-    time = before = 0
-    for j in range(rest.shape[1]):
-        time, before = time + max(rest[i, j] - before, 0), rest[i, j]
-    return time
+Tools: TypeAlias = tuple[Phases, Array, Array, Ints, Array]
+"""Scratch: the propagator's arrays, two copies of its bounds, and each row's slack and blame."""
+
+
+def tools_for(m: int, n: int) -> Tools:
+    state = allocate(m, n)
+    root, saved = np.empty((2, *state.bounds.shape))
+    return state, root, saved, np.empty(m, np.int64), np.empty(m)
 
 
 @helper
@@ -139,45 +142,25 @@ def _heaviest(step: Step, state: Phases, low: int, left: Positions, right: Posit
     return low
 
 
-def greedy_constrained(
-    rest: Ints, time: int, constraint: int, stops: Stops, blur: Blur
-) -> tuple[Segments, int]:
-    """As `greedy_rows`, under a constraint. The sweep must deliver `rest` in `time`."""
-    m, n = rest.shape
-    max_steps = min(stops.max_count, stops.max_steps, 1 + stops.max_work // (m * n))
-    weights = np.empty(max_steps, np.int64)
-    left, right = np.empty((max_steps, m), np.int32), np.empty((max_steps, m), np.int32)
-    state = allocate(m, n, 2 * stops.max_work)
-    root, saved = np.empty((2, *state.bounds.shape))
-    scratch = root, saved, np.empty(m, np.int64), np.zeros(m)
-    count = _peel(rest, time, constraint, stops, blur, state, scratch, (weights, left, right))
-    return (weights[:count], left[:count], right[:count]), int(state.work[0])
-
-
 @lean_kernel
-def _peel(
-    rest: Ints,
-    time: int,
-    constraint: int,
-    stops: Stops,
-    blur: Blur,
-    state: Phases,
-    scratch: tuple[Array, ...],
-    segments: Segments,
-) -> int:
-    """Fill in segments until one of the stops is met; return how many there are."""
-    m, (weights, left, right) = len(rest), segments
-    (max_weight, max_count, _, max_work), (root, saved, slack, blame) = stops, scratch
-    count = 0
+def peel(
+    rest: Ints, time: int, constraint: int, stops: Stops, blur: Blur, tools: Tools, taken: Segments
+) -> tuple[int, int]:
+    """As in greedy_rows.py, under a constraint. The sweep must deliver `rest` in `time`."""
+    (m, n), (weights, left, right), (state, root, saved, slack, blame) = rest.shape, taken, tools
+    count, max_weight, max_work = 0, time, stops.max_work
+    state.work[0], state.work[1] = 0, 2 * max_work
+    for i in range(m):
+        blame[i] = 0
     while (
-        0 < time <= max_weight * (max_count - count)
-        and count < len(weights)
+        count < len(weights)
         and state.work[0] < max_work
+        and goes_on(stops, time, max_weight, count)
     ):
         for i in range(m):
-            slack[i] = time - _row_time(rest, i)
+            slack[i] = time - walk_rows(rest, i * n, 1, n)[0]
             blame[i] = blame[i] / 2 - slack[i] / time
-        weight = largest_weight(rest, slack, min(max_weight, time))
+        weight = largest_weight(rest, slack, min(time, max_weight if count else stops.first_weight))
         found, failed = False, weight + 1
         while not found and weight > 1 and state.work[0] < max_work:
             step = Step(rest, weight, time - weight, constraint)
@@ -200,12 +183,12 @@ def _peel(
         if found:  # Only a shape's greatest weight is sure to level something out.
             step = Step(rest, failed - 1, time - failed + 1, constraint)
             weight = _heaviest(step, state, weight, left[count], right[count])
-        max_weight = weight
         if not found:
             break
+        max_weight = weight if count or stops.first_weight >= time else max_weight
         for i in range(m):
             for j in range(left[count, i], right[count, i]):
                 rest[i, j] -= weight
         weights[count] = weight
         count, time = count + 1, time - weight
-    return count
+    return count, state.work[0]

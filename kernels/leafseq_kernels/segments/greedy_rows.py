@@ -11,34 +11,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import Ints, Segments, helper, kernel
-from ..timing.complexity import slowest_row
+from ..support.jit import Ints, Segments, helper, inline
+from ..support.lanes import get, put
+from ..timing.complexity import walk_rows
 from .span_score import CLOSED, Blur, end_score, jitter
 
 _WIDEST = 128  # Wider spans are looked at only while the row has no other.
+# Rows of the scratch. A fall can end a span from rise number _FIRST, or any later one before _STOP.
+TOOLS = 5
+_SLACK, _RISES, _FALLS, _FIRST, _STOP = range(TOOLS)
 
 
 class Stops(NamedTuple):
     """When a greedy run stops."""
 
-    max_weight: int
+    first_weight: int  # The most for the first segment alone.
     max_count: int  # Stop once this many segments cannot finish the field.
-    max_steps: int  # The segments to take in this run.
     max_work: int  # In bixels visited.
 
 
 @helper
-def _least_waste(rest: Ints, i: int, weight: int) -> int:
-    n = rest.shape[1]
-    least = opening = weight
-    before = 0
-    for j in range(n):
-        entry = rest[i, j]
-        after = rest[i, j + 1] if j + 1 < n else 0
-        opening = min(opening, max(0, weight - entry + before)) if entry >= weight else weight
-        least = min(least, opening + max(0, weight - entry + after))
-        before = entry
-    return least
+def goes_on(stops: Stops, time: int, max_weight: int, count: int) -> bool:
+    """Say whether time is left, and the segments that are left could deliver it."""
+    return time > 0 and (time + max_weight - 1) // max_weight <= stops.max_count - count
+
+
+@helper
+def _has_span(rest: Ints, i: int, weight: int, slack: int) -> bool:
+    """Say whether row i has a span of this weight that wastes no more than `slack`."""
+    n, opening, before = rest.shape[1], weight, 0
+    for at in range(i * n, i * n + n):
+        entry = get(rest, at)
+        if opening + max(0, weight - before + entry) <= slack:
+            return True
+        opening = min(opening, max(0, weight - entry + before))
+        opening, before = max(opening, weight * int(entry < weight)), entry
+    return opening <= slack
 
 
 @helper
@@ -47,7 +55,7 @@ def largest_weight(rest: Ints, slack: Ints, max_weight: int) -> int:
     for i in range(len(rest)):
         fits, trial = 1, max_weight
         while fits < max_weight:
-            if trial <= slack[i] or _least_waste(rest, i, trial) <= slack[i]:
+            if trial <= slack[i] or _has_span(rest, i, trial, slack[i]):
                 fits = trial
             else:
                 max_weight = trial - 1
@@ -55,62 +63,79 @@ def largest_weight(rest: Ints, slack: Ints, max_weight: int) -> int:
     return max_weight
 
 
+@inline
+def _list_ends(rest: Ints, i: int, weight: int, least: int, tools: Ints) -> int:
+    """List the rises and the falls of at least `least`, without branching; count the falls."""
+    n, size = rest.shape[1], tools.shape[1]
+    rises = falls = first = before = 0
+    for j in range(n):
+        entry = get(rest, i * n + j)
+        after = get(rest, i * n + j + 1) if j + 1 < n else 0
+        deep = int(entry >= weight)
+        put(tools, _RISES * size + rises, j)
+        rises += deep & int(entry - before >= least)
+        first = max(first, rises * (1 - deep))
+        put(tools, _FALLS * size + falls, j)
+        put(tools, _FIRST * size + falls, first)
+        put(tools, _STOP * size + falls, rises)
+        falls, before = falls + (int(first < rises) & int(entry - after >= least)), entry
+    return falls
+
+
 @helper
 def _best_span(
-    rest: Ints, i: int, weight: int, slack: int, blur: Blur
+    rest: Ints, i: int, weight: int, slack: int, blur: Blur, tools: Ints
 ) -> tuple[int, int, int, int]:
     """Return the ends and waste of the best span from a rise to a fall, and the bixels visited."""
-    n = rest.shape[1]
-    best, choice = -np.inf, (0, 0, weight)
-    visited = n
+    n, size = rest.shape[1], tools.shape[1]
+    best, choice, visited = -np.inf, (0, 0, weight), n
     if weight <= slack:
         best = CLOSED + jitter(blur, i)
-    for start in range(n):
-        rise = rest[i, start] - (rest[i, start - 1] if start else 0)
-        if rise <= 0 or weight - rise > slack:
-            continue
-        for last in range(start, min(n, start + _WIDEST) if best > -np.inf else n):
-            if rest[i, last] < weight:
-                break
-            visited += 1
-            fall = rest[i, last] - (rest[i, last + 1] if last + 1 < n else 0)
-            waste = max(0, weight - rise) + max(0, weight - fall)
-            if fall > 0 and waste <= slack:
-                score = end_score(rise, weight) + end_score(fall, weight)
-                score += jitter(blur, ((i + 1) * n + start) * n + last)
-                if score > best:
-                    best, choice = score, (start, last + 1, waste)
+    falls, k, back = _list_ends(rest, i, weight, max(1, weight - slack), tools), 0, 0
+    while k < falls:  # One loop over all pairs, so that only its end is mispredicted.
+        own = get(tools, _STOP * size + k) - 1 - back
+        start, last = get(tools, _RISES * size + own), get(tools, _FALLS * size + k)
+        rise = get(rest, i * n + start) - int(start > 0) * get(rest, i * n + max(start - 1, 0))
+        fall = get(rest, i * n + last) - int(last + 1 < n) * get(rest, i * n + min(last + 1, n - 1))
+        waste, visited = max(0, weight - rise) + max(0, weight - fall), visited + 2
+        score = end_score(rise, weight) + end_score(fall, weight)
+        score += jitter(blur, ((i + 1) * n + start) * n + last)
+        if (score > best) & (waste <= slack):
+            best, choice = score, (start, last + 1, waste)
+        enough = last - start >= _WIDEST and best > -np.inf
+        on = int(own == get(tools, _FIRST * size + k)) | int(enough)
+        k, back = k + on, (back + 1) * (1 - on)
     return choice[0], choice[1], choice[2], visited
 
 
-@kernel
-def greedy_rows(rest: Ints, time: int, stops: Stops, blur: Blur) -> tuple[Segments, int]:
+@inline
+def peel(
+    rest: Ints, time: int, _: None, stops: Stops, blur: Blur, tools: Ints, taken: Segments
+) -> tuple[int, int]:
     """Take segments of weight 2 or more out of `rest`, whose least time is `time`.
 
-    Return the segments and the work done.
+    Return how many have been written to `taken`, and the work done.
     """
-    m, n = rest.shape
-    max_weight, max_count, max_steps, max_work = stops
-    max_steps = min(max_count, max_steps, 1 + max_work // (m * n))
-    weights = np.empty(max_steps, np.int64)
-    left, right = np.empty((max_steps, m), np.int32), np.empty((max_steps, m), np.int32)
-    slack = np.empty(m, np.int64)
+    (m, n), (weights, left, right), slack = rest.shape, taken, tools[_SLACK]
     for i in range(m):
-        slack[i] = time - slowest_row(rest, i * n, 1, n)
-    count = done = 0
-    while 0 < time <= max_weight * (max_count - count) and count < max_steps and done < max_work:
-        weight = max_weight = largest_weight(rest, slack, min(max_weight, time))
-        if weight == 1:
+        slack[i] = time - walk_rows(rest, i * n, 1, n)[0]
+    count, done, max_weight = 0, 0, time
+    while (
+        count < len(weights) and done < stops.max_work and goes_on(stops, time, max_weight, count)
+    ):
+        weight = largest_weight(rest, slack, min(time, max_weight if count else stops.first_weight))
+        if weight < 2:
             break
+        max_weight = weight if count or stops.first_weight >= time else max_weight
         for i in range(m):
             start, stop, waste, visited = _best_span(
-                rest, i, weight, slack[i], Blur(4099 * blur.seed + count, blur.noise)
+                rest, i, weight, slack[i], Blur(4099 * blur.seed + count, blur.noise), tools
             )
             left[count, i], right[count, i] = start, stop
             slack[i] -= waste
             done += visited
-            for j in range(start, stop):
-                rest[i, j] -= weight
+            for at in range(i * n + start, i * n + stop):
+                put(rest, at, get(rest, at) - weight)
         weights[count] = weight
         count, time = count + 1, time - weight
-    return (weights[:count], left[:count], right[:count]), done
+    return count, done

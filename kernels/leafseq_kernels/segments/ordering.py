@@ -6,16 +6,19 @@ Invariant: what is open never changes, so every segment stays legal.
 Cost: O(k²m) for k segments, up to a limit: those past it keep their order.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..support.jit import Ints, Positions, Segments, inline, lean_kernel
+from ..support.jit import Array, Ints, Positions, Segments, helper, lean_kernel
+from ..support.lanes import get, put
 
 _MAX_WORK = 50_000_000
 _MAX_COUNT = 1000
 _ROUNDS = 10
 
 
-@inline
+@helper
 def _travel(left: Positions, right: Positions, s: int, t: int) -> int:
     """Leaf travel between two segments, if closed pairs can be anywhere."""
     travel = 0
@@ -26,85 +29,95 @@ def _travel(left: Positions, right: Positions, s: int, t: int) -> int:
     return travel
 
 
-@inline
-def _reverse(order: Ints, first: int, last: int) -> None:
-    while first < last:
-        order[first], order[last] = order[last], order[first]
-        first, last = first + 1, last - 1
+@helper
+def _swap(array: Array, first: int, second: int) -> None:
+    kept = get(array, first)
+    put(array, first, get(array, second))
+    put(array, second, kept)
 
 
-@lean_kernel
-def _shorten_path(left: Positions, right: Positions, travel: Ints, order: Ints) -> None:
-    """Fill in an order of the first segments, between two dummies that cost no travel."""
-    count = order[0] = order[-1] = len(order) - 2
-    for s in range(count):
-        order[s + 1] = s
-        for t in range(s):
-            travel[s, t] = travel[t, s] = _travel(left, right, s, t)
+@helper
+def _shorten_path(travel: Ints, order: Ints, count: int) -> None:
+    """Improve an order of `count` segments, between two dummies that cost no travel."""
     for s in range(2, count):
         for t in range(s + 1, count + 1):
-            if travel[order[s - 1], order[t]] < travel[order[s - 1], order[s]]:
-                order[s], order[t] = order[t], order[s]
+            row = get(order, s - 1) * (count + 1)
+            if get(travel, row + get(order, t)) < get(travel, row + get(order, s)):
+                _swap(order, s, t)
     for _ in range(_ROUNDS):
         improved = False
         for s in range(1, count):
             for t in range(s + 1, count + 1):
-                before, after = order[s - 1], order[t + 1]
-                kept = travel[before, order[s]] + travel[order[t], after]
-                if travel[before, order[t]] + travel[order[s], after] < kept:
-                    _reverse(order, s, t)
+                before, after = get(order, s - 1) * (count + 1), get(order, t + 1) * (count + 1)
+                kept = get(travel, before + get(order, s)) + get(travel, after + get(order, t))
+                if get(travel, before + get(order, t)) + get(travel, after + get(order, s)) < kept:
                     improved = True
+                    for k in range((t - s + 1) // 2):
+                        _swap(order, s + k, t - k)
         if not improved:
             break
 
 
 @lean_kernel
-def _permute(weights: Ints, left: Positions, right: Positions, order: Ints) -> None:
-    for s in range(len(order) - 2):
-        source = order[s + 1]
-        while source < s:  # It has been moved already: follow it.
-            source = order[source + 1]
-        weights[s], weights[source] = weights[source], weights[s]
-        for i in range(left.shape[1]):
-            left[s, i], left[source, i] = left[source, i], left[s, i]
-            right[s, i], right[source, i] = right[source, i], right[s, i]
+def _reorder(segments: Segments, starts: Ints, travel: Ints, order: Ints) -> None:
+    weights, left, right = segments
+    for f in range(len(starts) - 1):
+        start, m = get(starts, f), left.shape[1]
+        count = min(get(starts, f + 1) - start, len(order) - 2)
+        for s in range(count + 1):
+            put(order, s + 1, s)
+            for t in range(s):
+                length = _travel(left, right, start + s, start + t) if s < count else 0
+                put(travel, s * (count + 1) + t, length)
+                put(travel, t * (count + 1) + s, length)
+        put(order, 0, count)
+        _shorten_path(travel, order, count)
+        for s in range(count):
+            source = get(order, s + 1)
+            while source < s:  # It has been moved already: follow it.
+                source = get(order, source + 1)
+            _swap(weights, start + s, start + source)
+            for i in range(m):
+                _swap(left, (start + s) * m + i, (start + source) * m + i)
+                _swap(right, (start + s) * m + i, (start + source) * m + i)
 
 
 @lean_kernel
-def _park(left: Positions, right: Positions, icc: bool) -> None:
-    count, m = left.shape
-    for s in range(count - 2, -1, -1):  # Each closed pair first goes to where it opens next.
-        for i in range(m):
-            if left[s, i] == right[s, i]:
-                left[s, i] = right[s, i] = (left[s + 1, i] + right[s + 1, i]) // 2
-    for s in range(count):
-        first = 0
-        while first < m:
-            if left[s, first] < right[s, first]:
-                first += 1
-                continue
-            stop = first + 1  # Under ICC, adjacent closed pairs share one position.
-            while icc and stop < m and left[s, stop] == right[s, stop]:
-                stop += 1
-            position = 0
-            for i in range(first, stop):
-                position += (
-                    min(max(left[s, i], left[s - 1, i]), right[s - 1, i]) if s else left[s, i]
-                )
-            position //= stop - first
-            for i in (first - 1, stop):
-                if icc and 0 <= i < m:
-                    position = min(max(position, left[s, i]), right[s, i])
-            for i in range(first, stop):
-                left[s, i] = right[s, i] = position
-            first = stop
+def _park(left: Positions, right: Positions, starts: Ints, icc: bool) -> None:
+    m = left.shape[1]
+    for f in range(len(starts) - 1):
+        start, end = get(starts, f) * m, get(starts, f + 1) * m
+        for at in range(end - m - 1, start - 1, -1):  # Each first goes to where it opens next.
+            if get(left, at) == get(right, at):
+                position = (get(left, at + m) + get(right, at + m)) // 2
+                put(left, at, position)
+                put(right, at, position)
+        for row in range(start, end, m):
+            stop = row
+            for first in range(row, row + m):
+                if first < stop or get(left, first) < get(right, first):
+                    continue
+                stop, position = (
+                    first + 1,
+                    0,
+                )  # Under ICC, adjacent closed pairs share one position.
+                while icc and stop < row + m and get(left, stop) == get(right, stop):
+                    stop += 1
+                for at in range(first, stop):
+                    last = at - m if row > start else at
+                    position += min(max(get(left, at), get(left, last)), get(right, last))
+                position //= stop - first
+                for at in range(first - 1, stop + 1, stop - first + 1):
+                    if icc and row <= at < row + m:
+                        position = min(max(position, get(left, at)), get(right, at))
+                for at in range(first, stop):
+                    put(left, at, position)
+                    put(right, at, position)
 
 
-def arrange(segments: Segments, icc: bool) -> None:
-    """Put the segments in a good order, and park closed pairs, legally under ICC if asked."""
-    weights, left, right = segments
+def arrange(segments: Segments, stops: Sequence[int], icc: bool) -> None:
+    """Order the segments up to each stop, and park closed pairs, legally under ICC if asked."""
+    (weights, left, right), starts = segments, np.array([0, *stops])
     count = min(len(weights), _MAX_COUNT, int((_MAX_WORK / left.shape[1]) ** 0.5))
-    order = np.empty(count + 2, np.int64)
-    _shorten_path(left, right, np.zeros((count + 1, count + 1), np.int64), order)
-    _permute(weights, left, right, order)
-    _park(left, right, icc)
+    _reorder(segments, starts, np.empty((count + 1) ** 2, np.int64), np.empty(count + 2, np.int64))
+    _park(left, right, starts, icc)

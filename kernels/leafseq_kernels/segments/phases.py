@@ -46,11 +46,11 @@ class Phases(NamedTuple):
     work: Ints  # The bixels visited, and how many may be.
 
 
-def allocate(m: int, n: int, max_work: int) -> Phases:
+def allocate(m: int, n: int) -> Phases:
     n = (n + _WIDTH - 1) // _WIDTH * _WIDTH
     bounds, arcs, floor = np.zeros((m, 2, 3, n)), np.zeros((m, 2, 4, n)), np.zeros((3, n))
     stale, touched = np.zeros((m, 2), np.bool_), np.zeros(m, np.bool_)
-    return Phases(bounds, arcs, floor, stale, touched, np.array([0, max_work], np.int64))
+    return Phases(bounds, arcs, floor, stale, touched, np.zeros(2, np.int64))
 
 
 @helper

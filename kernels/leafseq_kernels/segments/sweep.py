@@ -2,55 +2,86 @@
 
 Idea: a segment lasts from one moment at which a lit bixel opens or closes to the next. At time t
 the right leaf has passed the bixels that have opened, and the left leaf those that have closed.
+So replace each time by the first segment that begins no earlier, note the bixel there, and carry
+the furthest position on from segment to segment.
 Invariant: positions are read off the timing at one instant, so they obey the timing's constraint,
 closed pairs included.
-Cost: O(mn log mn + km) for k segments. Small times are ranked by a table, without sorting.
+Cost: O(mn + km) for k segments if times are small enough for a table, else O(mn log m + km).
 """
 
-import numpy as np
+from typing import TypeAlias
 
-from ..support.jit import Array, Ints, Segments, lean_kernel
+from ..support.heap import pop, push
+from ..support.jit import Array, Ints, Segments, inline, lean_kernel
+from ..support.lanes import get, put
+from ..timing.longest_path import record_times
+
+Space: TypeAlias = tuple[Array, Ints, Ints, Ints, Ints]
+"""Scratch: a front; the (2m, n) times, and then their ranks; the moments; a table; a heap."""
 
 
-@lean_kernel
-def _rank(opens: Ints, closes: Ints, used: Array, times: Ints) -> int:
-    """Fill in the breakpoints by the table `used`; return how many, or -1 if it is too short."""
-    (m, n), last, count = opens.shape, 0, 0
-    for i in range(m):
-        last = max(last, closes[i, n - 1])
-        if last >= len(used):
-            return -1
-        for j in range(n):
-            lit = opens[i, j] < closes[i, j]
-            used[opens[i, j]] |= lit
-            used[closes[i, j]] |= lit
-    for moment in range(last + 1):
-        times[count] = moment
-        count += int(used[moment])
+@inline
+def _rank_by_table(field: Ints, times: Ints, moments: Ints, table: Ints, last: int) -> int:
+    count, spare = 0, last + 1
+    for moment in range(spare):
+        put(table, moment, 0)
+    for at in range(field.size):
+        dark = spare * int(get(field, at) == 0)  # Such a bixel marks the spare entry.
+        put(table, max(dark, get(times, at)), 1)
+        put(table, max(dark, get(times, field.size + at)), 1)
+    for moment in range(spare):
+        used = get(table, moment)
+        put(moments, count, moment)
+        put(table, moment, count)
+        count += used
+    for at in range(times.size):
+        put(times, at, get(table, get(times, at)))
     return count
 
 
-def breakpoints(opens: Ints, closes: Ints) -> Ints:
-    """Return the distinct times at which a lit bixel opens or closes, ascending."""
-    times = np.empty(2 * opens.size + 1, np.int64)
-    count = _rank(opens, closes, np.zeros(8 * opens.size, np.bool_), times)
-    if count >= 0:
-        return times[:count]
-    lit = opens < closes
-    times = np.sort(np.concatenate([opens[lit], closes[lit]]))
-    return times[np.diff(times, prepend=-1) > 0]
+@inline
+def _rank_by_merging(field: Ints, times: Ints, moments: Ints, heap: Ints) -> int:
+    """Each row of times ascends already."""
+    (m, n), count, size = field.shape, 0, 0
+    for i in range(2 * m):
+        size = push(heap, size, times[i, 0], i * n)
+    while size:
+        moment, (i, j) = heap[0, 0], divmod(heap[0, 1], n)
+        size = pop(heap, size)
+        times[i, j] = rank = count - int(count > 0 and moments[count - 1] == moment)
+        if field[i % m, j]:
+            moments[rank], count = moment, rank + 1
+        if j + 1 < n:
+            size = push(heap, size, times[i, j + 1], i * n + j + 1)
+    return count
 
 
 @lean_kernel
-def sweep(opens: Ints, closes: Ints, times: Ints, segments: Segments) -> None:
-    """Fill in a segment for each two successive breakpoints."""
-    (m, n), (weights, left, right) = opens.shape, segments
-    for k in range(len(weights)):
-        weights[k] = times[k + 1] - times[k]
+def count_segments(field: Ints, constraint: int | None, space: Space) -> int:
+    """Return how many segments the sweep has, and leave in `space` what `fill_segments` needs."""
+    m, (front, times, moments, table, heap) = len(field), space
+    last = record_times(field, None, constraint, front, times[:m], times[m:])
+    if last + 1 < len(table):
+        return max(0, _rank_by_table(field, times, moments, table, last) - 1)
+    return max(0, _rank_by_merging(field, times, moments, heap) - 1)
+
+
+@lean_kernel
+def fill_segments(space: Space, segments: Segments, start: int, stop: int) -> int:
+    """Write the counted segments from number `start` on, and return their time."""
+    (_, ranks, moments, _, _), (weights, left, right) = space, segments
+    m, n, count = left.shape[1], ranks.shape[1], stop - start
+    for side in range(2):
+        leaves = left if side else right
+        for at in range(start * m, stop * m):
+            put(leaves, at, 0)
         for i in range(m):
-            behind, ahead = (left[k - 1, i], right[k - 1, i]) if k else (np.int32(0), np.int32(0))
-            while behind < n and closes[i, behind] <= times[k]:
-                behind += 1
-            while ahead < n and opens[i, ahead] <= times[k]:
-                ahead += 1
-            left[k, i], right[k, i] = behind, ahead
+            for j in range(n):
+                rank = get(ranks, (side * m + i) * n + j)
+                if rank < count:
+                    put(leaves, (start + rank) * m + i, j + 1)
+        for at in range(start * m + m, stop * m):
+            put(leaves, at, max(get(leaves, at), get(leaves, at - m)))
+    for k in range(count):
+        put(weights, start + k, get(moments, k + 1) - get(moments, k))
+    return moments[count] - moments[0] if count else 0

@@ -1,20 +1,21 @@
 """The field to deliver when a tolerance is allowed."""
 
-from typing import get_args
+from collections.abc import Iterable
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.support.jit import Ints
-from leafseq_kernels.timing.longest_path import path_time, timing
+from leafseq_kernels.support.jit import Array
+from leafseq_kernels.timing.longest_path import timing
 
 from ..support.constraints import SWEEP, Constraint
-from ..support.delta import EXACT
 from ..support.errors import InputError
 from ..support.interrupts import interruptible
+from ..support.many import Job, for_each
 from ..support.options import choice, flag
 from ..support.request import Request, check_request
-from .least_change import Method, closest
+from ..support.workers import Workers
+from .least_change import METHODS, Method, closest, measured
 from .results import Approximation
 
 
@@ -56,38 +57,65 @@ def approximate(
     >>> approximate([6, 1, 6], delta=1, max_time=10).total_change
     1
     """
-    choice("method", method, get_args(Method))
+    options = max_time, least_change, method, time_limit
+    return _approximate(fluence, False, delta, constraint, *options)[0]
+
+
+def approximate_many(
+    fields: Iterable[ArrayLike], *, workers: Workers = 1, progress: bool = False, **options: Any
+) -> list[Approximation]:
+    """Return what `approximate` gives for each field, in order, and much sooner than a loop would.
+
+    The arguments are as for `segment_many`; `delta` is needed.
+
+    Examples
+    --------
+    >>> [r.delivery_time for r in approximate_many([[6, 1, 6], [[3], [4]]], delta=1)]
+    [8, 3]
+    """
+    return for_each(Job(approximate, _together, _chunk), fields, workers, progress, options)
+
+
+@interruptible
+def _together(stack: Array, delta: ArrayLike, **options: Any) -> list[Approximation]:
+    return _approximate(stack, True, delta, **options)
+
+
+def _chunk(options: dict[str, Any]) -> int:
+    constraint, method = options["constraint"], options["method"]
+    if constraint not in SWEEP or method == "dp" or not options["least_change"]:
+        return 0
+    return 2**15 if constraint == "none" else 2**13
+
+
+def _approximate(
+    fluence: ArrayLike,
+    stacked: bool,
+    delta: ArrayLike,
+    constraint: Constraint,
+    max_time: int | None,
+    least_change: bool,
+    method: Method,
+    time_limit: float | None,
+) -> list[Approximation]:
+    choice("method", method, METHODS)
     flag("least_change", least_change)
-    request = check_request(fluence, delta, constraint, max_time=max_time, time_limit=time_limit)
+    request = check_request(
+        fluence, delta, constraint, max_time=max_time, time_limit=time_limit, stacked=stacked
+    )
     if method in ("peaks", "dp") and constraint != "none":
         raise InputError(f"method={method!r} needs constraint='none'; use method='auto'")
     if constraint in SWEEP:
-        return by_kernels(request, method) if least_change else _any_quickest(request)
+        return closest(request, method) if least_change else [_any_quickest(request)]
     if method == "flow":
         raise InputError(f"method='flow' cannot serve constraint={constraint!r}; use method='auto'")
     from .by_program import by_program
 
-    return by_program(request, least_change)
-
-
-def by_kernels(request: Request, method: Method = "auto") -> Approximation:
-    """Return the least change at the least time, or within `max_time`, under a sweep constraint."""
-    least = int(path_time(request.field, request.delta, request.code))
-    time = request.within_max_time(least)
-    if time > least:
-        time = min(time, int(path_time(request.field, EXACT, request.code)))
-    matrix, proven = closest(request, time, method)
-    if not proven:
-        time = int(path_time(matrix, EXACT, request.code))
-    return _result(request, matrix, time, proven)
+    return [by_program(request, least_change)]
 
 
 def _any_quickest(request: Request) -> Approximation:
     opens, closes = timing(request.field, request.delta, request.code)
     time = int(closes[:, -1].max())
     request.within_max_time(time)
-    return _result(request, closes - opens, time)
-
-
-def _result(request: Request, matrix: Ints, time: int, proven: bool = True) -> Approximation:
-    return Approximation(matrix, time, int(np.abs(matrix - request.field).sum()), proven)
+    return measured(request, closes - opens, time)

@@ -1,46 +1,102 @@
 """Least total change within a given time, under the sweep constraints."""
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias
+from functools import partial
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from leafseq_kernels.change import flow
+from leafseq_kernels.change.aim import CHANGE, LEAST, NO_CURVE
 from leafseq_kernels.change.dp import dp_row, table_shape
-from leafseq_kernels.change.peaks import NO_CURVE, flatten_peaks
+from leafseq_kernels.change.peaks import flatten_peaks
 from leafseq_kernels.support.constraints import NONE
-from leafseq_kernels.support.jit import Ints
-from leafseq_kernels.timing.longest_path import timing
+from leafseq_kernels.support.jit import Array, Ints
+from leafseq_kernels.timing.longest_path import path_time, timing
 
-from ..support.clock import Deadline
+from ..support.clock import NEVER, Deadline, run_stoppable
+from ..support.delta import EXACT
 from ..support.memory import check_memory
 from ..support.request import Request
 from ..support.spelling import either
+from .results import Approximation
 
 Method: TypeAlias = Literal["auto", "peaks", "dp", "flow"]
+METHODS = get_args(Method)
 
-
-_BIXELS_PER_SLICE = 2**21
+_LONG_FOR_PEAKS, _LONG_FOR_FLOW = 2**21, 2**13  # Bixels of a field that must be stoppable.
+_NARROW, _WIDE = np.empty(0, np.int32), np.empty(0, np.int64)
 
 
 def closest(
-    request: Request, max_time: int, method: Method = "auto", bends: Ints = NO_CURVE
-) -> tuple[Ints, bool]:
-    """Return a field within a feasible time, and whether there was time to find the closest.
+    request: Request, method: Method = "auto", bends: Ints = NO_CURVE
+) -> list[Approximation]:
+    """Return the least change of each field, at the least time or within `max_time`.
 
     `bends` is filled in unless it is empty.
     """
+    (stack, deltas), code = request.stacks(), request.code
+    max_time, (_, m, n) = LEAST if request.max_time is None else request.max_time, stack.shape
+    if method == "flow" or (code != NONE and m > 1):
+        matrices, figures = _by_flow(request, (stack, deltas, code, max_time, bends))
+    elif method == "dp" or m * n > _LONG_FOR_PEAKS:
+        return [_in_parts(own, method, bends) for own in request.each()]
+    else:
+        matrices, figures = flatten_peaks(stack, deltas, max_time, bends)
+    found = []
+    for k, (time, change) in enumerate(figures.tolist()):
+        if time > max_time >= 0:
+            request.within_max_time(time)
+        if change == flow.UNFINISHED:
+            found.append(_hurried(request.each()[k], matrices[k], time))
+        else:
+            found.append(Approximation(matrices[k], time, change, True))
+    return found
+
+
+def measured(request: Request, matrix: Ints, time: int, proven: bool = True) -> Approximation:
+    if not proven:
+        time = int(path_time(matrix, EXACT, request.code))
+    return Approximation(matrix, time, int(np.abs(matrix - request.field).sum()), proven)
+
+
+def _by_flow(request: Request, job: tuple[Ints, Ints, int, int, Ints]) -> tuple[Ints, Ints]:
+    def descend(like: Array) -> tuple[Ints, Ints]:
+        if size < _LONG_FOR_FLOW:
+            return flow.descend(*job, like, NEVER)
+        check_memory(flow.BYTES_PER_BIXEL * size, "the flow network", _without_change())
+        flow.descend(job[0][:0], *job[1:], like, NEVER)  # To compile here.
+        return run_stoppable(partial(flow.descend, *job, like), Deadline(request.time_limit))
+
+    size = job[0].shape[1] * job[0].shape[2]
+    found = descend(_NARROW)
+    return descend(_WIDE) if flow.TOO_WIDE in found[1][:, CHANGE].tolist() else found
+
+
+def _hurried(request: Request, matrix: Ints, time: int) -> Approximation:
+    """Make a legal field quick enough: the lesser of its timing and the latest one is legal too."""
+    opens, closes = timing(matrix, None, request.code)
+    mirrored = request.field[:, ::-1].copy(), request.delta[:, ::-1].copy()
+    after, remaining = (time - own[:, ::-1] for own in timing(*mirrored, request.code))
+    return measured(request, np.minimum(closes, after) - np.minimum(opens, remaining), time, False)
+
+
+def _in_parts(request: Request, method: Method, bends: Ints) -> Approximation:
     field, delta, deadline = request.field, request.delta, Deadline(request.time_limit)
-    if method == "flow" or (request.code != NONE and len(field) > 1):
-        check_memory(flow.BYTES_PER_BIXEL * field.size, "the flow network", _without_change())
-        return flow.descend(field, delta, request.code, max_time, bends, deadline.left)
+    time = request.within_max_time(int(path_time(field, delta, NONE)))
+    time = min(time, int(path_time(field, EXACT, NONE)))
+
+    def flatten(part: Ints, own: Ints) -> Ints:
+        rows: Ints = flatten_peaks(part[np.newaxis], own[np.newaxis], time, bends)[0][0]
+        return rows
+
     if method == "dp":
-        return _by_dp(field, delta, max_time, deadline)
-    check_memory(136 * field.shape[1], "a row's table of peaks", _without_change())
-    rows = 1 + _BIXELS_PER_SLICE // field.shape[1]
-    if len(field) <= rows:
-        return flatten_peaks(field, delta, max_time, bends), True
-    return _by_rows(field, delta, rows, deadline, lambda a, d: flatten_peaks(a, d, max_time, bends))
+        matrix, proven = _by_dp(field, delta, time, deadline)
+    else:
+        check_memory(136 * field.shape[1], "a row's table of peaks", _without_change())
+        rows = 1 + _LONG_FOR_PEAKS // field.shape[1]
+        matrix, proven = _by_rows(field, delta, rows, deadline, flatten)
+    return measured(request, matrix, time, proven)
 
 
 def _by_rows(

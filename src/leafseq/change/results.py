@@ -7,7 +7,7 @@ from leafseq_kernels.support.jit import Ints
 from ..support.results import ByValue
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Approximation(ByValue):
     """A field within the tolerance of the requested one.
 
@@ -26,6 +26,11 @@ class Approximation(ByValue):
     delivery_time: int
     total_change: int
     optimal: bool
+
+    def __init__(self, matrix: Ints, delivery_time: int, total_change: int, optimal: bool) -> None:
+        own = self.__dict__  # Quicker than the dataclass's own way.
+        own["matrix"], own["delivery_time"] = matrix, delivery_time
+        own["total_change"], own["optimal"] = total_change, optimal
 
     def __repr__(self) -> str:
         m, n = self.matrix.shape

@@ -64,6 +64,7 @@ def _read_as_copies(field: Array) -> None:
     dose = sparse.eye_array(field.size, format="csr")
     for constraint in CONVEX:
         segment(field, constraint=constraint, delta=1)
+        segment(field, constraint=constraint, method="sweep")
         approximate(field, constraint=constraint, delta=1)
         tradeoff(field, constraint=constraint, delta=1)
         project(field, 5, constraint=constraint)

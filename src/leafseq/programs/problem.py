@@ -7,14 +7,15 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from leafseq_kernels.change.aim import CHANGE, LEAST, NO_CURVE
 from leafseq_kernels.change.flow import descend
-from leafseq_kernels.change.peaks import NO_CURVE, flatten_peaks
+from leafseq_kernels.change.peaks import flatten_peaks
 from leafseq_kernels.segments.rectangles import WEIGHT
 from leafseq_kernels.support.constraints import ICC_TGC, NONE, TGC
 from leafseq_kernels.support.jit import Ints, Segments
 from leafseq_kernels.timing.longest_path import path_time, timing
 
-from ..support.clock import Deadline
+from ..support.clock import NEVER, Deadline
 from ..support.delta import EXACT
 from ..support.request import Request
 from . import rectangle, tongue_groove
@@ -49,17 +50,22 @@ class Problem:
             else int(path_time(field, delta, NONE))
         )
 
+    @property
+    def _stacks(self) -> tuple[Ints, Ints]:
+        return self.field[np.newaxis], self.delta[np.newaxis]
+
     def _candidates(self) -> list[Ints]:
         """Matrices worth a quick answer. All keep the order that TGC follows, where it matters."""
         field, delta = self.field, self.delta
         if delta is EXACT:
             return [field]
         if field.size <= _MAX_BIXELS_FOR_FLOW:
-            level, _ = descend(field, delta, ICC_TGC, path_time(field, delta, ICC_TGC), NO_CURVE)
+            wide = field[0, :0]
+            level = descend(*self._stacks, ICC_TGC, LEAST, NO_CURVE, wide, NEVER)[0][0]
         else:
             opens, closes = timing(field, delta, ICC_TGC)
             level = closes - opens
-        by_row = flatten_peaks(field, delta, path_time(field, delta, NONE), NO_CURVE)
+        by_row = flatten_peaks(*self._stacks, LEAST, NO_CURVE)[0][0]
         rise, wanted = np.diff(by_row, axis=0), np.sign(np.diff(field, axis=0))
         ordered = ((rise == 0) | (np.sign(rise) == wanted)).all()
         return [field, level, by_row] if self._rectangles or ordered else [field, level]
@@ -116,8 +122,7 @@ class Problem:
         self.best = min(answers, key=lambda answer: (answer.change, answer.time))
         if not self.best.change:
             return True
-        by_row = flatten_peaks(self.field, self.delta, max_time, NO_CURVE)
-        least = int(np.abs(by_row - self.field).sum())
+        least = int(flatten_peaks(*self._stacks, max_time, NO_CURVE)[1][0, CHANGE])
         if self.best.change > least and deadline.left() and (model := self._model):
             program = self._program(model, max_time, for_change=True)
             if self._time_if_used is not None and max_time == fastest:

@@ -7,8 +7,9 @@ proof always gives the same answer; and between turns the deadline and Ctrl-C ar
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -16,17 +17,17 @@ import numpy as np
 from leafseq_kernels.segments import partitions, row_fit
 from leafseq_kernels.segments.adding_up import added_up
 from leafseq_kernels.segments.count_bound import count_bound
-from leafseq_kernels.segments.greedy_rows import Stops
 from leafseq_kernels.segments.ordering import arrange
 from leafseq_kernels.segments.partitions import Walk
-from leafseq_kernels.segments.span_score import Blur
+from leafseq_kernels.segments.sequencing import WORK
 from leafseq_kernels.support.constraints import NONE
 from leafseq_kernels.support.jit import Array, Ints, Segments
 from leafseq_kernels.timing.longest_path import path_time
 
 from ..support.clock import Deadline
 from ..support.delta import EXACT
-from .sequencing import Swept, peel, sequence
+from .segmentation import Segmentation
+from .sequencing import runs_for, sequence
 
 _TURN = 6_000_000
 _PYTHON_WORK = 6000
@@ -46,7 +47,21 @@ class _Best:
         return len(self.segments[0])
 
 
-def search(
+def fewer_segments(result: Segmentation, constraint: int, deadline: Deadline) -> Segmentation:
+    matrix, segments = result.matrix, (result.weights, result.left, result.right)
+    # What is found for the matrix over its common factor serves, but proves nothing here.
+    if (factor := math.gcd(*segments[0].tolist())) > 1:
+        small, lighter = matrix // factor, (segments[0] // factor, *segments[1:])
+        least = count_bound(small, result.delivery_time // factor)
+        found, _ = _search(small, constraint, lighter, least, deadline)
+        segments = factor * found[0], found[1], found[2]
+    (weights, left, right), bound = _search(
+        matrix, constraint, segments, result.count_bound, deadline
+    )
+    return replace(result, weights=weights, left=left, right=right, count_bound=bound)
+
+
+def _search(
     field: Ints, constraint: int, segments: Segments, bound: int, deadline: Deadline
 ) -> tuple[Segments, int]:
     """Improve on `segments`; return the best found and a lower bound on their number."""
@@ -69,13 +84,14 @@ def search(
 def compile_search(constraint: int) -> None:
     """Run each kernel of the search once, so that compiling does not use up a time limit."""
     field = np.array([[2, 5, 9, 4], [7, 1, 8, 3]])
-    best = _Best(field, sequence(field, constraint, "greedy"), 0)
+    segments, _ = sequence(field[np.newaxis], constraint, runs_for(constraint, "greedy"))
+    best = _Best(field, segments, 0)
     next(_all_multisets(best, constraint))
     list(itertools.islice(_redo_some(best, constraint), 8))
     if constraint == NONE:
         next(_nearby_multisets(best))
     count_bound(field, 0)
-    arrange(best.segments, False)
+    arrange(segments, [len(segments[0])], False)
 
 
 def _take(segments: Segments, chosen: Array) -> Segments:
@@ -101,20 +117,16 @@ def _redo_some(best: _Best, constraint: int) -> Iterator[int]:
             # Now and then start below the largest weight, or accept a longer list.
             heaviest = int(rng.integers(part[0].max()) + 1) if rng.random() < 0.5 else time
             max_count = len(part[0]) + int(rng.random() < 0.1)
-            first, work = peel(
-                field, time, constraint, Stops(heaviest, time, 1, _TURN), Blur(seed, _NOISE)
-            )
-            time, max_count = time - int(first[0].sum()), max_count - len(first[0])
-            heavy, more = peel(
-                field,
-                time,
-                constraint,
-                Stops(time, max_count, max_count, _TURN),
-                Blur(seed, _NOISE),
-            )
-            work, max_count = work + more, max_count - len(heavy[0])
-            if (light := Swept(field, constraint)).count <= max_count:
-                current = light.after(_take(current, ~chosen), first, heavy)
+            runs = seed, 1, _NOISE, heaviest, max_count, _TURN
+            found, (row,) = sequence(field[np.newaxis], constraint, runs)
+            work = row[WORK]
+            if len(found[0]) <= max_count:
+                kept = _take(current, ~chosen)
+                current = (
+                    np.concatenate([kept[0], found[0]]),
+                    np.concatenate([kept[1], found[1]]),
+                    np.concatenate([kept[2], found[2]]),
+                )
                 if len(current[0]) < best.count:
                     best.segments = current
         yield work + field.size + _PYTHON_WORK

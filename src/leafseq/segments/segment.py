@@ -1,37 +1,35 @@
 """Split a field into segments."""
 
 import math
-from typing import NamedTuple, get_args
+from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from leafseq_kernels.segments.common_factor import common_factor
 from leafseq_kernels.segments.count_bound import count_bound
 from leafseq_kernels.segments.ordering import arrange
-from leafseq_kernels.support.constraints import TGC
-from leafseq_kernels.support.jit import Ints, Segments
+from leafseq_kernels.segments.sequencing import STOP
+from leafseq_kernels.support.constraints import ICC, ICC_TGC, TGC
+from leafseq_kernels.support.jit import Array
 
-from ..change.approximate import by_kernels
+from ..change.least_change import closest
 from ..support.clock import Deadline
 from ..support.constraints import SWEEP, Constraint
 from ..support.delta import EXACT
 from ..support.interrupts import interruptible
+from ..support.many import Job, for_each
 from ..support.options import choice
 from ..support.request import Request, check_request
+from ..support.workers import Workers
 from .quantize import quantize
-from .search import compile_search, search
+from .search import compile_search, fewer_segments
 from .segmentation import Segmentation
-from .sequencing import Method, sequence
+from .sequencing import METHODS, Method, runs_for, sequence
 
+_COPIES = 5  # Of the segments, that a search may hold.
 _LEAST_FOR_GREEDY = 0.2  # Seconds. The sweep alone would be a poor answer to a short limit.
-
-
-class _Draft(NamedTuple):
-    matrix: Ints
-    change: int
-    segments: Segments
-    time_bound: int | None  # None if the segments take the least time.
-    deadline: Deadline
 
 
 @interruptible
@@ -69,59 +67,109 @@ def segment(
     >>> result.delivery_time, len(result), result.count_bound
     (5, 3, 3)
     """
-    choice("method", method, get_args(Method))
+    choice("method", method, METHODS)
     scale = 1.0
     if levels is not None:
         fluence, scale = quantize(fluence, levels)
     request = check_request(fluence, delta, constraint, time_limit=time_limit)
+    if constraint in SWEEP and method != "search":
+        return _by_kernels(request, method, [scale])[0]
     searching = method == "search" and constraint != "rectangle"
     if searching:
         compile_search(request.code)
-    draft = (_by_kernels if constraint in SWEEP else _by_program)(request, method)
-
-    matrix, segments = draft.matrix, draft.segments
-    time = sum(segments[0].tolist())
-    fewest = count_bound(matrix, time)
+    if constraint in SWEEP:
+        deadline = Deadline(request.seconds)
+        (result,) = _by_kernels(request, method, [scale], deadline)
+    else:
+        result, deadline = _by_program(request, method, scale)
     if searching:
-        # What is found for the matrix over its common factor serves, but proves nothing here.
-        if (factor := math.gcd(*segments[0].tolist())) > 1:
-            small, least = matrix // factor, count_bound(matrix // factor, time // factor)
-            found, _ = search(
-                small, request.code, (segments[0] // factor, *segments[1:]), least, draft.deadline
-            )
-            segments = _times(factor, found)
-        segments, fewest = search(matrix, request.code, segments, fewest, draft.deadline)
+        result = fewer_segments(result, request.code, deadline)
     if method != "sweep":
-        arrange(segments, constraint not in ("none", "tgc"))
-    bound = time if draft.time_bound is None else draft.time_bound
-    return Segmentation(*segments, matrix, scale, time, draft.change, bound, fewest, constraint)
+        segments = result.weights, result.left, result.right
+        arrange(segments, [len(result)], constraint not in ("none", "tgc"))
+    return result
 
 
-def _times(factor: int, segments: Segments) -> Segments:
-    return factor * segments[0], segments[1], segments[2]
+def segment_many(
+    fields: Iterable[ArrayLike], *, workers: Workers = 1, progress: bool = False, **options: Any
+) -> list[Segmentation]:
+    """Return what `segment` gives for each field, in order, and much sooner than a loop would.
+
+    Parameters
+    ----------
+    fields : iterable of array_like
+        A (k, m, n) stack, or fields of any shapes.
+    workers : int or concurrent.futures.Executor
+        A number of threads, -1 for all usable cores, or an executor to submit to.
+    progress : bool
+        Show a progress bar, which needs the ``progress`` extra.
+    **options
+        As for `segment`; `time_limit` is for each field. A 3-D `delta` holds one for each field.
+
+    Examples
+    --------
+    >>> [r.delivery_time for r in segment_many([[[1, 0, 2]], [[3], [4]]], workers=2)]
+    [3, 4]
+    """
+    return for_each(Job(segment, _together, _chunk), fields, workers, progress, options)
 
 
-def _in_lowest_terms(matrix: Ints, constraint: int, method: Method, seconds: float) -> Segments:
-    """Sequence a matrix over its common factor, so that the unit cannot change the count."""
-    if method == "sweep" or (factor := common_factor(matrix)) < 2:
-        return sequence(matrix, constraint, method, seconds)
-    return _times(factor, sequence(matrix // factor, constraint, method, seconds))
+@interruptible
+def _together(
+    stack: Array, delta: ArrayLike, constraint: Constraint, levels: Any, method: Method, **_: None
+) -> list[Segmentation]:
+    scales = [1.0] * len(stack)
+    if levels is not None:
+        rounded = [quantize(field, levels) for field in stack]
+        stack, scales = np.array([own for own, _ in rounded]), [scale for _, scale in rounded]
+    return _by_kernels(check_request(stack, delta, constraint, stacked=True), method, scales)
 
 
-def _by_kernels(request: Request, method: Method) -> _Draft:
-    deadline, matrix, change = Deadline(request.seconds), request.field, 0
+def _chunk(options: dict[str, Any]) -> int:
+    constraint, method = options["constraint"], options["method"]
+    if constraint not in SWEEP or method not in ("auto", "sweep", "greedy"):
+        return 0
+    return 2**15 if method == "sweep" else 2**13 if constraint == "none" else 2**10
+
+
+def _by_kernels(
+    request: Request, method: Method, scales: list[float], search_ends: Deadline | None = None
+) -> list[Segmentation]:
+    stack, code, constraint = request.stacks()[0], request.code, request.constraint
+    changes, seconds = [0] * len(scales), 1.0
+    deadline = search_ends or (request.time_limit is not None and Deadline(request.time_limit))
     if request.delta is not EXACT:
-        found = by_kernels(request)
-        matrix, change = found.matrix, found.total_change
-    seconds = deadline.left() if method == "search" else 1.0
-    if method != "search" and request.time_limit is not None:
-        seconds = max(deadline.left(), _LEAST_FOR_GREEDY)
-    return _Draft(
-        matrix, change, _in_lowest_terms(matrix, request.code, method, seconds), None, deadline
+        found = closest(request)
+        stack, changes = np.array([f.matrix for f in found]), [f.total_change for f in found]
+    if deadline:
+        seconds = max(deadline.left(), 0 if search_ends else _LEAST_FOR_GREEDY)
+    segments, table = sequence(
+        stack, code, runs_for(code, method, seconds), _COPIES if search_ends else 1
     )
+    if method in ("auto", "greedy"):
+        arrange(segments, [row[STOP] for row in table], code in (ICC, ICC_TGC))
+    (weights, left, right), start, results = segments, 0, []
+    for k, (stop, time, fewest, _) in enumerate(table):
+        own = slice(start, stop)
+        results.append(
+            Segmentation(
+                weights[own],
+                left[own],
+                right[own],
+                stack[k],
+                scales[k],
+                time,
+                changes[k],
+                time,
+                fewest,
+                constraint,
+            )
+        )
+        start = stop
+    return results
 
 
-def _by_program(request: Request, method: Method) -> _Draft:
+def _by_program(request: Request, method: Method, scale: float) -> tuple[Segmentation, Deadline]:
     from ..programs.problem import Problem
 
     problem = Problem(request)
@@ -134,8 +182,14 @@ def _by_program(request: Request, method: Method) -> _Draft:
             problem.adopt(small.best, factor)
         problem.solve(deadline)
         seconds = request.seconds / 10  # The solver may have used up the limit.
-    best = problem.best
-    segments = (
-        best.segments() if best.segments else _in_lowest_terms(best.matrix, TGC, method, seconds)
+    best, matrix = problem.best, problem.best.matrix
+    weights, left, right = (
+        best.segments()
+        if best.segments
+        else sequence(
+            matrix[None], TGC, runs_for(TGC, method, seconds), _COPIES if method == "search" else 1
+        )[0]
     )
-    return _Draft(best.matrix, best.change, segments, problem.bound, deadline)
+    time = sum(weights.tolist())
+    figures = time, best.change, problem.bound, count_bound(np.ascontiguousarray(matrix), time)
+    return Segmentation(weights, left, right, matrix, scale, *figures, request.constraint), deadline

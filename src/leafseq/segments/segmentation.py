@@ -12,7 +12,7 @@ from ..support.memory import check_memory
 from ..support.results import ByValue
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Segmentation(ByValue):
     """Weighted leaf positions that add up to a field. ``len()`` is the number of segments.
 
@@ -46,6 +46,25 @@ class Segmentation(ByValue):
     time_bound: int
     count_bound: int
     constraint: Constraint
+
+    def __init__(
+        self,
+        weights: Ints,
+        left: Positions,
+        right: Positions,
+        matrix: Ints,
+        scale: float,
+        delivery_time: int,
+        total_change: int,
+        time_bound: int,
+        count_bound: int,
+        constraint: Constraint,
+    ) -> None:
+        own = self.__dict__  # The dataclass's own way takes as long as a small field's sweep.
+        own["weights"], own["left"], own["right"] = weights, left, right
+        own["matrix"], own["scale"], own["delivery_time"] = matrix, scale, delivery_time
+        own["total_change"], own["time_bound"] = total_change, time_bound
+        own["count_bound"], own["constraint"] = count_bound, constraint
 
     @property
     def optimal(self) -> bool:

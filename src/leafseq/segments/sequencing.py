@@ -1,95 +1,73 @@
-"""Segments for a checked field, by the sweep or the greedy method."""
+"""Segments for checked fields, by the sweep or the greedy method."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from leafseq_kernels.segments.greedy_constrained import greedy_constrained
-from leafseq_kernels.segments.greedy_rows import Stops, greedy_rows
-from leafseq_kernels.segments.span_score import Blur
-from leafseq_kernels.segments.sweep import breakpoints, sweep
+from leafseq_kernels.segments.sequencing import (
+    ANY,
+    COLUMNS,
+    STOP,
+    Runs,
+    by_constrained_runs,
+    by_free_runs,
+    by_sweep,
+)
 from leafseq_kernels.support.constraints import NONE
 from leafseq_kernels.support.jit import Ints, Segments
-from leafseq_kernels.timing.longest_path import timing
 
-from ..support.delta import EXACT
 from ..support.errors import InputError
 from ..support.memory import MAX_BYTES, check_memory
 from ..support.spelling import either, spelled
 
 Method: TypeAlias = Literal["auto", "sweep", "greedy", "search"]
+METHODS = get_args(Method)
 
 _WORK = 60_000_000  # The greedy method's usual limit, in bixels visited: under a second.
 _RUNS_FREE, _RUNS_CONSTRAINED = 4, 8
-_WORK_FOR_RERUNS = 500_000
 _NOISE = 0.4
-_BYTES_PER_BIXEL = 120  # Of the field's copies, times and breakpoints.
+_BYTES_PER_BIXEL = 120  # Of the field's copies, times and moments.
+_BYTES_OF_PHASES = 210  # For each bixel, in a greedy run under a constraint.
 _BYTES_OF_PYTHON = 2**27 + 2**26  # With Numba and its compiled code.
 
 
-class Swept:
-    """The sweep of a field. Its segments are counted at once, and built only on request."""
-
-    def __init__(self, field: Ints, constraint: int) -> None:
-        self._timing = timing(field, EXACT, constraint)
-        self._times = breakpoints(*self._timing)
-        self.count = max(len(self._times) - 1, 0)
-        self.time = int(self._times[-1] - self._times[0]) if self.count else 0
-
-    def after(self, *first: Segments) -> Segments:
-        """Return some segments, and then the sweep's."""
-        start, m = sum(len(part[0]) for part in first), len(self._timing[0])
-        count = start + self.count
-        weights, left, right = (
-            np.empty(count, np.int64),
-            np.empty((count, m), np.int32),
-            np.empty((count, m), np.int32),
-        )
-        at = 0
-        for part in first:
-            own, at = slice(at, at + len(part[0])), at + len(part[0])
-            weights[own], left[own], right[own] = part
-        sweep(*self._timing, self._times, (weights[start:], left[start:], right[start:]))
-        return weights, left, right
+def runs_for(constraint: int, method: Method, seconds: float = 1.0) -> Runs | None:
+    """Return the greedy runs, with the share of their work that fits in `seconds`; or None."""
+    if method == "sweep":
+        return None
+    seeds = _RUNS_FREE if constraint == NONE else _RUNS_CONSTRAINED
+    return 0, seeds, _NOISE, ANY, ANY, int(_WORK * min(seconds, 1.0))
 
 
-def sequence(field: Ints, constraint: int, method: Method, seconds: float = 1.0) -> Segments:
-    """Sweep, or take greedy segments with the share of its work that fits in `seconds`."""
-    check_memory(_BYTES_PER_BIXEL * field.size, "sequencing it", "use larger bixels")
-    swept = Swept(field, constraint)
-    size = 8 * (len(field) + 1) * swept.count * (5 if method == "search" else 1)  # It keeps copies.
-    size += _BYTES_PER_BIXEL * field.size + _BYTES_OF_PYTHON
-    if size > MAX_BYTES:
-        check_memory(size, f"its {swept.count} segments", _fewer())
+def sequence(
+    stack: Ints, constraint: int, runs: Runs | None, copies: int = 1
+) -> tuple[Segments, list[list[int]]]:
+    """Return all the fields' segments, and their table. So many `copies` must fit in memory."""
+    count, m, n = stack.shape
+    fixed, each = _BYTES_PER_BIXEL * m * n, 8 * (m + 1) * copies
+    phases = _BYTES_OF_PHASES * m * n if runs and constraint else 0
+    most = (MAX_BYTES - _BYTES_OF_PYTHON - fixed - phases) // each
+    if most < 0:
+        if phases:  # On so large a field, the runs would hardly get started anyway.
+            return sequence(stack, constraint, None, copies)
+        check_memory(fixed, "sequencing it", "use larger bixels")
+    method: Any = by_sweep if runs is None else by_constrained_runs if constraint else by_free_runs
+    table = np.empty((count, COLUMNS), np.int64)
     try:
-        if method == "sweep":
-            return swept.after()
-        return _greedy(field, constraint, swept, int(_WORK * min(seconds, 1.0)))
+        weights, left, right = segments = method(stack, constraint, most, table, runs)
     except MemoryError:
-        raise InputError(f"memory ran out for its {swept.count} segments; {_fewer()}") from None
+        raise InputError(f"memory ran out for its segments; {_fewer()}") from None
+    rows = table.tolist()
+    if (stop := rows[-1][STOP]) < 0 or most < 0:
+        if phases:
+            return sequence(stack, constraint, None, copies)
+        check_memory(_BYTES_OF_PYTHON + fixed - stop * each, f"its {-stop} segments", _fewer())
+    if 2 * stop < len(weights):
+        segments = weights[:stop].copy(), left[:stop].copy(), right[:stop].copy()
+    elif runs and stop < len(weights):
+        segments = weights[:stop], left[:stop], right[:stop]
+    return segments, rows
 
 
 def _fewer() -> str:
     return f"round it to fewer {spelled('levels')}, or use {either('leafseq fit', 'fit')}"
-
-
-def peel(rest: Ints, time: int, constraint: int, stops: Stops, blur: Blur) -> tuple[Segments, int]:
-    """Take greedy segments of weight 2 or more out of `rest`; return them and the work done."""
-    if constraint == NONE:
-        return greedy_rows(rest, time, stops, blur)
-    return greedy_constrained(rest, time, constraint, stops, blur)
-
-
-def _greedy(field: Ints, constraint: int, swept: Swept, max_work: int) -> Segments:
-    """Keep the best of a few runs. The sweep delivers what each leaves, which may be most of it."""
-    best: tuple[Segments, ...] = ()
-    time, fewest, done = swept.time, swept.count, 0
-    for seed in range(_RUNS_FREE if constraint == NONE else _RUNS_CONSTRAINED):
-        if fewest < 2 or done > _WORK_FOR_RERUNS:
-            break
-        rest, stops = field.copy(), Stops(time, fewest - 1, fewest - 1, max_work)
-        heavy, work = peel(rest, time, constraint, stops, Blur(seed, _NOISE if seed else 0.01))
-        light, done = Swept(rest, constraint), done + work
-        if len(heavy[0]) + light.count < fewest:
-            best, swept, fewest = (heavy,), light, len(heavy[0]) + light.count
-    return swept.after(*best)

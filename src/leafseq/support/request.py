@@ -1,6 +1,6 @@
 """The door: what a user asks for is checked here, once, and travels inward as one object."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from leafseq_kernels.support.constraints import TGC
 from leafseq_kernels.support.jit import Array, Ints
 
-from .arrays import check_entries, check_shape, whole_field
+from .arrays import check_entries, check_shape, whole_copy, whole_field
 from .constraints import CONSTRAINTS, SWEEP, Constraint
 from .delta import broadcastable, real_delta, whole_delta
 from .errors import InputError
@@ -20,7 +20,7 @@ DEFAULT_TIME_LIMIT = 10.0
 
 
 class Request(NamedTuple):
-    """One field of whole numbers. `delta` is EXACT, 1 x 1, or of the field's shape."""
+    """A field of whole numbers, or a stack. `delta` is EXACT, 1 x 1, or one for each bixel."""
 
     field: Ints
     delta: Ints
@@ -38,6 +38,18 @@ class Request(NamedTuple):
         """How long a search or a solver may take."""
         return DEFAULT_TIME_LIMIT if self.time_limit is None else self.time_limit
 
+    def stacks(self) -> tuple[Ints, Ints]:
+        """Return field and `delta` with three axes."""
+        field, delta = self.field, self.delta
+        return field if field.ndim == 3 else field[None], delta if delta.ndim == 3 else delta[None]
+
+    def each(self) -> list["Request"]:
+        """Return a request for each field."""
+        stack, deltas = self.stacks()
+        if self.delta.ndim == 2:
+            return [self._replace(field=field) for field in stack]
+        return [self._replace(field=f, delta=d) for f, d in zip(stack, deltas, strict=True)]
+
     def within_max_time(self, least: int) -> int:
         """Return the time to aim for, given the least that is possible."""
         if self.max_time is not None and self.max_time < least:
@@ -54,12 +66,14 @@ def check_request(
     *,
     max_time: int | None = None,
     time_limit: float | None = None,
+    stacked: bool = False,
 ) -> Request:
+    """If `stacked`, the fluence is a numeric (k, m, n) array, and `delta` may be one for each."""
     choice("constraint", constraint, CONSTRAINTS)
     if max_time is not None:
         max_time = min(whole_number("max_time", max_time), 2**60)
     time_limit = seconds(time_limit)
-    field = whole_field(fluence)
+    field = whole_copy(cast(Array, fluence), "fluence") if stacked else whole_field(fluence)
     return Request(field, whole_delta(delta, field.shape), constraint, max_time, time_limit)
 
 
