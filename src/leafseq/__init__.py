@@ -5,11 +5,11 @@ Research software, not a medical device.
 
 from ._pickles import use_public_names
 from ._version import __version__
-from .change.approximate import approximate
+from .change.approximate import approximate, approximate_many
 from .change.results import Approximation, Tradeoff
 from .change.tradeoff import tradeoff
 from .convex.best_segment import best_segment
-from .convex.projection import project, prox
+from .convex.projection import Projector, project, prox
 from .dose.case import DoseCase
 from .dose.goals import Band, DoseVolume, MeanDose
 from .dose.histogram import Histogram
@@ -30,9 +30,8 @@ from .machine.trajectory import Trajectory
 from .machine.violations import Violation
 from .plot import plot_dvh, plot_plan, plot_segmentation, plot_tradeoff, plot_trajectory
 from .segments.apertures import Apertures
-from .segments.many import segment_many
 from .segments.quantize import quantize
-from .segments.segment import segment
+from .segments.segment import segment, segment_many
 from .segments.segmentation import Segmentation
 from .segments.verify import verify
 from .support.constraints import Constraint
@@ -72,6 +71,7 @@ __all__ = [
     "MinMaxSequence",
     "MissingExtraError",
     "PlacedApertures",
+    "Projector",
     "Segmentation",
     "TimeLimitError",
     "Tradeoff",
@@ -80,6 +80,7 @@ __all__ = [
     "Violation",
     "__version__",
     "approximate",
+    "approximate_many",
     "best_segment",
     "check",
     "complexity",

@@ -5,9 +5,11 @@ release those whose flow is more negative than their neighbours', and solve agai
 thrashes. So every time is also drawn to its previous value, by a leak that fades as the changes die
 down, and grows again if they do not. The last rounds are exact up to rounding.
 Invariant: the ties form a forest that keeps the start from the end, and each hole is tied shut.
-Only the duality gap ends the work.
+Only the duality gap ends the work, so any such forest is a fair start: the last field's, too.
 Cost: O(mn) a round in practice, and tens of rounds. The largest entry must be about 1.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +21,18 @@ from .plateaus import prox_rows
 from .ties import Ties, solve_tied
 
 _ROUNDING = 1e-14
-_FIRST_LEAK = 2.0
-_PATIENCE, _MAX_RESTARTS = 60, 20
+_FIRST_LEAK, _MAX_RESTARTS = 2.0, 20
+# From a fresh start, and from the last solution: the first leak; how much of it many changes keep
+# up; and the rounds without progress before a restart.
+_COLD, _WARM = (_FIRST_LEAK, 0.3, 60), (1e-6, 0.005, 15)
+
+
+class Last(NamedTuple):
+    """Where the last solution of a field ended."""
+
+    times: Reals  # [node]
+    ends: Array  # Of its ties, less those of holes.
+    known: Array  # One entry: how many those are, or -1 if there was no solution.
 
 
 @inline
@@ -54,8 +66,8 @@ def _first_times(field: Reals, end: float) -> Reals:
     for i in range(m):
         for j in range(n):
             mirrored[i, j] = field[i, n - 1 - j]
-    opens, _ = timing(field, np.zeros((1, 1)), ICC)
-    _, remaining = timing(mirrored, np.zeros((1, 1)), ICC)
+    opens, _ = timing(field, None, ICC)
+    _, remaining = timing(mirrored, None, ICC)
     time = 0.0
     for i in range(m):
         time = max(time, remaining[i, n - 1])
@@ -156,29 +168,56 @@ def _tie_breaches(ties: Ties, count: int, breaches: Array) -> int:
 
 
 @kernel
-def solve_icc(field: Reals, goal: Goal, max_gap: float, result: Reals, stop: Array) -> float:
+def _tie_holes(wanted: Reals, ends: Array, earlier: Array) -> tuple[int, int]:
+    """Tie the holes, and then each earlier tie that keeps the invariant. Return both counts."""
+    sets, count = np.empty(len(ends), np.uint32), 0
+    for v in range(len(sets)):
+        sets[v] = min(v, len(sets) - 2)
+    for b in range(len(wanted)):
+        if wanted[b] == -np.inf:
+            ends[count, 0], ends[count, 1], sets[2 * b], count = (
+                2 * b,
+                2 * b + 1,
+                2 * b + 1,
+                count + 1,
+            )
+    holes = count
+    for t in range(len(earlier)):
+        tail, head = earlier[t, 0], earlier[t, 1]
+        first, second = _root(sets, tail), _root(sets, head)
+        if first != second:
+            sets[first], ends[count, 0], ends[count, 1], count = second, tail, head, count + 1
+    return holes, count
+
+
+@kernel
+def solve_icc(
+    field: Reals, goal: Goal, max_gap: float, result: Reals, last: Last, stop: Array
+) -> float:
     """Turn `result`, which holds the field clipped at 0, into the answer; return its duality gap.
 
-    Setting ``stop[0]`` ends the work early.
+    It starts from `last` if that holds anything, and updates it. Setting ``stop[0]`` ends the work.
     """
     m, n = field.shape
-    wanted, nodes = field.reshape(m * n), 2 * m * n + 2
-    end = goal.value
+    wanted, nodes, warm = field.reshape(m * n), 2 * m * n + 2, last.known[0] >= 0
+    end, times = goal.value, last.times
     if not goal.projecting:  # The time without ICC is a close guess.
         free = result.copy()
-        prox_rows(field, goal.value, free)
-        end = time_of(free, None)
-    times = _first_times(result, end)
+        if not warm:
+            prox_rows(field, goal.value, free)
+        end = times[nodes - 1] if warm else time_of(free, None)
+    start = times if warm else _first_times(result, end)
+    factor = end / start[nodes - 1] if warm else 1.0
+    for v in range(nodes):
+        times[v] = factor * start[v]
     ends, breaches = np.empty((nodes, 2), np.uint32), np.empty((nodes + m, 2), np.uint32)
     trees, upward = np.empty(nodes, np.int32), np.empty(nodes, np.int32)
-    ties, holes = Ties(ends, np.empty(nodes), times, trees, upward), 0
-    for b in range(m * n):
-        ends[holes, 0], ends[holes, 1] = 2 * b, 2 * b + 1
-        holes += int(wanted[b] == -np.inf)
+    ties = Ties(ends, np.empty(nodes), times, trees, upward)
+    holes, count = _tie_holes(wanted, ends, last.ends[: max(0, last.known[0])])
 
-    count, leak, least_leak = holes, _FIRST_LEAK, min(1e-8, 1e-3 / n**2)
+    (leak, damping, patience), least_leak = _WARM if warm else _COLD, min(1e-8, 1e-3 / n**2)
     fewest, stalled, restarts, gap = 2 * nodes, 0, 0, np.inf
-    while gap > max_gap and restarts < _MAX_RESTARTS and not stop[0]:
+    while gap > max_gap and restarts < (1 if warm else _MAX_RESTARTS) and not stop[0]:
         before = times.copy()
         solve_tied(wanted, goal, ties, count, leak)
         if times[nodes - 1] <= 0:  # A proximal step has overshot, to where nothing is feasible.
@@ -190,7 +229,7 @@ def solve_icc(field: Reals, goal: Goal, max_gap: float, result: Reals, stop: Arr
         kept = _release(ties, holes, count, noise, breaches[:broken])
         changes = broken + count - kept
         stalled, fewest = stalled + 1 if changes >= fewest else 0, min(fewest, changes)
-        if changes == 0 or (stalled and leak < 1e-2):
+        if changes == 0 or ((stalled or warm) and leak < 1e-2):
             for i in range(m):
                 for j in range(n):
                     result[i, j] = max(0.0, times[2 * (i * n + j) + 1] - times[2 * (i * n + j)])
@@ -198,8 +237,11 @@ def solve_icc(field: Reals, goal: Goal, max_gap: float, result: Reals, stop: Arr
         count = _tie_breaches(ties, kept, breaches[:broken])
         # Each restart shrinks the leak more slowly, so that no cycle of rounds repeats.
         leak *= 1 - 2 / (4 + restarts) if changes else 0.01
-        leak = max(leak, least_leak, 0.3 * (changes / nodes) ** 1.5)
-        if stalled >= _PATIENCE + restarts:
+        leak = max(leak, least_leak, damping * (changes / nodes) ** 1.5)
+        if stalled >= patience + restarts:
             fewest, stalled, restarts = 2 * nodes, 0, restarts + 1
             leak = min(_FIRST_LEAK, leak * 100.0 * restarts**2)
+    last.known[0] = count - holes if gap <= max_gap and times[nodes - 1] > 0 else -1
+    for t in range(count - holes):
+        last.ends[t, 0], last.ends[t, 1] = ends[holes + t, 0], ends[holes + t, 1]
     return gap

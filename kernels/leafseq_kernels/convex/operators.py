@@ -10,12 +10,12 @@ spares compiling the other solver.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..support.jit import Array, Positions, Reals, kernel
-from .active_set import solve_icc
+from ..support.jit import Array, Positions, Reals, inline, kernel
+from .active_set import Last, solve_icc
 from .best_segment import best_gain, find_best
 from .certificate import Goal, certify, time_of
 from .plateaus import project_rows, prox_rows
@@ -35,6 +35,35 @@ class Task(NamedTuple):
     tol: float
 
 
+Memory: TypeAlias = tuple[Reals, Array, Array]
+"""The parts of a `Last` for each field; or for just one, which is then only scratch."""
+
+
+def blank_memory(count: int, bixels: int) -> Memory:
+    nodes = 2 * bixels + 2
+    return np.zeros((count, nodes)), np.empty((count, nodes, 2), np.uint32), np.full(count, -1)
+
+
+@inline
+def _from_last(
+    field: Reals, goal: Goal, max_gap: float, result: Reals, last: Last, scale: float, stop: Array
+) -> float:
+    """A start from the last solution that leads nowhere is followed by a fresh one."""
+    for v in range(len(last.times)):
+        last.times[v] *= scale
+    while True:
+        warm = last.known[0] >= 0
+        gap = solve_icc(field, goal, max_gap, result, last, stop)
+        if gap <= max_gap or not warm:
+            break
+        for i in range(field.shape[0]):
+            for j in range(field.shape[1]):
+                result[i, j] = max(field[i, j], 0.0)
+    for v in range(len(last.times)):
+        last.times[v] /= scale
+    return gap
+
+
 @kernel
 def _with_holes(field: Array, mask: Array) -> tuple[Reals, float]:
     """Return a copy with holes, and its largest entry if that is positive, else 0; or NaN."""
@@ -50,8 +79,13 @@ def _with_holes(field: Array, mask: Array) -> tuple[Reals, float]:
 
 
 @kernel
-def operate(task: Task, constraint: int | None, results: Reals, stop: Array) -> tuple[int, int]:
-    """Fill in the results. Stop at a field that is not SOLVED; return its index and status."""
+def operate(
+    task: Task, constraint: int | None, results: Reals, memory: Any, stop: Array
+) -> tuple[int, int]:
+    """Fill in the results. Stop at a field that is not SOLVED; return its index and status.
+
+    `memory` is a `Memory` under ICC, and else None.
+    """
     count, m, n = task.stack.shape
     for k in range(count):
         field, top = _with_holes(task.stack[k], task.masks[k % len(task.masks)])
@@ -74,7 +108,11 @@ def operate(task: Task, constraint: int | None, results: Reals, stop: Array) -> 
             if max_gap < 0:
                 return k, UNCERTIFIED
             if constraint is not None:
-                gap = solve_icc(field, goal, max_gap, result, stop)
+                own = k % len(memory[0])
+                last = Last(memory[0][own], memory[1][own], memory[2][own:])
+                gap = _from_last(field, goal, max_gap, result, last, scale, stop)
+                if len(memory[0]) < count:
+                    last.known[0] = -1
             else:
                 if goal.projecting:
                     project_rows(field, goal.value, result)

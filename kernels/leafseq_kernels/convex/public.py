@@ -10,7 +10,9 @@ import numpy as np
 from ..support.constraints import ICC, NONE
 from ..support.jit import Array, Positions, Reals, inline, kernel
 from .certificate import Goal
-from .operators import NOT_FINITE, UNCERTIFIED, Task, best_segments, operate
+from .operators import NOT_FINITE, UNCERTIFIED, Task, best_segments, blank_memory, operate
+
+_blank_memory = inline(blank_memory)
 
 
 @kernel
@@ -35,9 +37,9 @@ def _solve(stacks: tuple[Reals, Array], goal: Goal, constraint: int, tol: float)
     task = Task(stacks[0], stacks[1], np.full(1, goal.value), goal.projecting, tol)
     results, stop = np.empty_like(task.stack), np.zeros(1, np.bool_)
     if constraint == ICC:
-        status = operate(task, ICC, results, stop)[1]
+        status = operate(task, ICC, results, _blank_memory(1, results.size), stop)[1]
     else:
-        status = operate(task, None, results, stop)[1]
+        status = operate(task, None, results, None, stop)[1]
     if status == NOT_FINITE:
         raise ValueError("the field must be finite")
     if status == UNCERTIFIED:

@@ -15,6 +15,7 @@ from ..support.memory import check_memory
 from ..support.workers import Workers, worker_count
 
 _NO_MASK = np.zeros((1, 0, 0), np.bool_)
+_NO_MASK.flags.writeable = False
 
 
 class OperatorRequest(NamedTuple):
@@ -53,9 +54,15 @@ def check_operator_request(
         if mask.shape[-2:] != shape[-2:] or not broadcasts(mask.shape, shape):
             raise InputError(f"mask has shape {mask.shape}, but {name} has shape {shape}")
         mask = np.broadcast_to(mask, shape).copy()
-    if mask.dtype.kind != "b":
-        require_all(mask, "mask", lambda x: (x == 0) | (x == 1), "true or false")
-    return OperatorRequest(stack, np.ascontiguousarray(mask, bool).reshape(-1, m, n), icc, shape)
+    return OperatorRequest(stack, as_mask(mask).reshape(-1, m, n), icc, shape)
+
+
+def as_mask(mask: ArrayLike) -> Array:
+    if (given := numeric(mask, "mask")).dtype.kind != "b":
+        require_all(given, "mask", lambda x: (x == 0) | (x == 1), "true or false")
+    view = np.ascontiguousarray(given, bool).view()
+    view.flags.writeable = False  # All masks then share the compiled code.
+    return view
 
 
 def for_each_field(value: ArrayLike, name: str, request: OperatorRequest) -> Reals:
