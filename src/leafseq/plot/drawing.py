@@ -15,12 +15,18 @@ LEAF, LIGHT = "#3c4a5a", "gold"
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}  # A name is never markup.
 
 
-def new_figure(width: float, height: float) -> "Figure":
+def new_figure(width: float, height: float, laid_out: bool = True) -> "Figure":
     """Return a figure of so many inches, made without pyplot."""
     figure: Figure = require("matplotlib.figure", "plot").Figure(
-        figsize=(width, height), layout="constrained"
+        figsize=(width, height), layout="constrained" if laid_out else "none"
     )
     return figure
+
+
+def add_box(figure: "Figure", x: float, y: float, wide: float, high: float) -> Any:
+    """Add axes at a place in inches, to a figure that is not laid out."""
+    width, height = figure.get_size_inches()
+    return figure.add_axes((x / width, y / height, wide / width, high / height))
 
 
 def short(value: Any) -> str:

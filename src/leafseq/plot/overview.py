@@ -1,6 +1,7 @@
 """A whole plan on one screen."""
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 from ..machine.field import Delivery, Field
 from ..machine.sequenced import Fitted, Sequenced, with_segments
@@ -17,7 +18,7 @@ from .beams_eye import (
     weight_labels,
     window_of,
 )
-from .drawing import AS_TYPED, describe, new_figure
+from .drawing import AS_TYPED, add_box, describe, new_figure
 from .trajectory import draw_paths, spaced_rows
 
 if TYPE_CHECKING:
@@ -53,13 +54,10 @@ def plot_plan(fields: Sequenced) -> "Figure":
     )
     block = min(_LABEL + cell + across * tile, _WIDTH[1] / blocks)
     width, height = max(_WIDTH[0], blocks * block), min(_HEAD + _FOOT + lines * cell, _MAX_HEIGHT)
-    figure = new_figure(width, height)
-    figure.set_layout_engine("none")
+    figure = new_figure(width, height, laid_out=False)
     figure.suptitle(_title(pairs, len(every)), y=1 - 0.1 / height, fontweight="bold")
 
-    def box(x: float, y: float, wide: float, high: float) -> Any:
-        return figure.add_axes((x / width, y / height, wide / width, high / height))
-
+    box = partial(add_box, figure)
     in_mu = all(mu_per_unit(result) for _, result in pairs)
     images = [r.matrix * r.scale * ((in_mu and mu_per_unit(r)) or 1) for _, r in pairs]
     brightest, placed = (
@@ -82,9 +80,8 @@ def plot_plan(fields: Sequenced) -> "Figure":
         if isinstance(result, Trajectory):
             for place, row in enumerate(spaced_rows(field, min(across, _MAX_PATHS))):
                 axes = box(x + cell + place * tile, y + 0.04 * cell, 0.9 * tile, 0.77 * cell)
-                draw_paths(axes, result, row)
-                axes.set(xticks=[], yticks=[], xlim=window[:2])
-                axes.set_title(f"row {row}", size=8, pad=2)
+                draw_paths(axes, result, row, window[:2])
+                axes.set(xticks=[], yticks=[])
         elif shown:
             tiles, shapes = (
                 box(x + 0.9 * cell, y, across * tile, cell),
