@@ -8,7 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from .inputs import QUICK, field
+import leafseq
+
+from .inputs import QUICK, clinical, field
 
 
 class UnavailableError(Exception):
@@ -35,6 +37,22 @@ def rival(task, against, build, *args, same_answer=True):
 
 def limit(task, against, build, *args):
     return Comparison(task, against, False, partial(build, *args), False)
+
+
+def _many(function, options):
+    """Return a call of the function's ``_many`` form, and its 2,000 fields."""
+    many, stack = getattr(leafseq, f"{function.__name__}_many"), clinical(2000)
+    return lambda **more: many(stack, **options, **more)[-1].delivery_time, stack
+
+
+def against_loop(function, options):
+    many, stack = _many(function, options)
+    return many, lambda: [function(own, **options) for own in stack][-1].delivery_time
+
+
+def two_workers(function, options):
+    many, _ = _many(function, options)
+    return partial(many, workers=2), many
 
 
 def all_comparisons():

@@ -2,7 +2,7 @@
 
 import leafseq
 
-from ..harness import limit, rival
+from ..harness import against_loop, limit, rival, two_workers
 from ..inputs import QUICK, square
 from . import peers
 
@@ -26,6 +26,7 @@ def growth():
     return [least_change([square(n // 10 if QUICK else n)], "icc") for n in (316, 100)]
 
 
+NONE, ICC = ({"delta": 1, "constraint": constraint} for constraint in ("none", "icc"))
 COMPARISONS = [
     rival(
         "`approximate`, none, δ = 2, 40 x 40", "HiGHS", against_solver, "none", peers.highs_change
@@ -39,4 +40,7 @@ COMPARISONS = [
     ),
     limit("`approximate`, icc, δ = 10⁴, entries near 10⁶", "δ = 2, entries to 20", large_entries),
     limit("`approximate`, icc, δ = 2, 316 x 316", "100 x 100", growth),
+    rival("`approximate_many`, none", "a loop", against_loop, leafseq.approximate, NONE),
+    rival("`approximate_many`, none, two workers", "one", two_workers, leafseq.approximate, NONE),
+    rival("`approximate_many`, icc, two workers", "one", two_workers, leafseq.approximate, ICC),
 ]

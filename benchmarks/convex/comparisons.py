@@ -8,7 +8,7 @@ import numpy as np
 import leafseq
 
 from ..harness import limit, rival
-from ..inputs import QUICK, example_plan
+from ..inputs import EXAMPLES, QUICK, example_plan
 from . import peers
 
 
@@ -39,6 +39,25 @@ def growth(constraint):
     return [projection(random_field(size), constraint) for size in (126, 40)]
 
 
+def against_fresh_starts():
+    """The inputs are those of accelerated projected gradient steps on the example dose case."""
+    case = leafseq.read_dose_case(EXAMPLES / "cshape_9beam_5mm.npz")
+    grid, options = case.grid, {"constraint": "icc", "mask": case.grid.mask}
+    fresh, v = partial(leafseq.project, **options), np.ones(len(grid))
+    for _ in range(15):
+        v = 2 * case.dose.T @ (case.weights * (case.dose @ (v / np.linalg.norm(v))))
+    inputs, now, ahead = [], np.zeros(grid.shape), np.zeros(grid.shape)
+    for k in range(5 if QUICK else 200):
+        inputs.append(ahead - grid.stack(case.objective(grid.flat(ahead))[1]) / np.linalg.norm(v))
+        new = fresh(inputs[-1], 25)
+        ahead, now = new + k / (k + 3) * (new - now), new
+
+    def steps(project):
+        return sum(project(each, 25).size for each in inputs)
+
+    return lambda: steps(leafseq.Projector(**options).project), partial(steps, fresh)
+
+
 SOURCES = {"40 x 40": partial(random_field, 40), "an example beam": lambda: example_plan(None)[0]}
 COMPARISONS = [
     comparison
@@ -58,4 +77,4 @@ COMPARISONS = [
         limit(f"`project`, {c}, 126 x 126", "40 x 40", growth, c),
         limit(f"`prox`, {c}, 40 x 40", "`project`", against_projection, c),
     ]
-]
+] + [rival("`Projector`, icc, 200 steps on the example case", "`project`", against_fresh_starts)]

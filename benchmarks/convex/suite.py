@@ -3,7 +3,7 @@
 import leafseq
 
 from ..harness import OnField, grid
-from ..inputs import KINDS, SWEEP
+from ..inputs import KINDS, SWEEP, clinical
 
 
 class Project(OnField):
@@ -13,6 +13,18 @@ class Project(OnField):
     def call(self, fluence, constraint):
         max_time = 0.6 * leafseq.delivery_time(fluence, constraint=constraint)
         leafseq.project(fluence, max_time, constraint=constraint)
+
+
+class InnerProject:
+    param_names, params = ("constraint",), grid(SWEEP[:2])
+
+    def setup(self, constraint):
+        self.fields = list(clinical(20).astype(float))
+        self.time_calls(constraint)
+
+    def time_calls(self, constraint):
+        for fluence in self.fields:
+            leafseq.project(fluence, 30.0, constraint=constraint)
 
 
 class Prox(OnField):

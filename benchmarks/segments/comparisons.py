@@ -1,11 +1,9 @@
 """Sequencing against other sequencers, and on two threads."""
 
-from functools import partial
-
 import leafseq
 
-from ..harness import rival
-from ..inputs import QUICK, example_plan, random_stack, square
+from ..harness import against_loop, rival, two_workers
+from ..inputs import QUICK, example_plan, square
 from . import peers
 
 
@@ -29,14 +27,12 @@ def against_milp():
     return ours, peers.milp_tgc(fields)
 
 
-def many_workers(constraint, count):
-    call = partial(leafseq.segment_many, random_stack((count, 20, 20)), constraint=constraint)
-    return [lambda workers=workers: sum(map(len, call(workers=workers))) for workers in (2, 1)]
-
-
+SWEPT = {"method": "sweep", "constraint": "icc"}
 COMPARISONS = [
     rival("sweep, icc+tgc, example plan", "PortPy's Siochi", against_siochi, "icc+tgc", "sweep"),
     rival("greedy, icc+tgc, example plan", "PortPy's Siochi", against_siochi, "icc+tgc", "auto"),
     rival("`segment`, tgc, 12 x 12", "`milp` on the plain program", against_milp),
-    rival("`segment_many`, icc, two workers", "one worker", many_workers, "icc", 100),
+    rival("`segment_many`, sweep, icc", "a loop", against_loop, leafseq.segment, SWEPT),
+    rival("`segment_many`, sweep, icc, two workers", "one", two_workers, leafseq.segment, SWEPT),
+    rival("`segment_many`, greedy, two workers", "one", two_workers, leafseq.segment, {}),
 ]

@@ -3,7 +3,12 @@
 import leafseq
 
 from ..harness import OnField, grid
-from ..inputs import KINDS, SWEEP, field
+from ..inputs import EXAMPLES, KINDS, SWEEP, field
+
+EMPTY_CACHE = (
+    "import os, tempfile; cache = tempfile.TemporaryDirectory();"
+    "os.environ['NUMBA_CACHE_DIR'] = cache.name"
+)
 
 
 class DeliveryTime(OnField):
@@ -68,6 +73,20 @@ class MinMaxSequence(OnField):
         leafseq.min_max_sequence(fluence.ravel(), delta)
 
 
+class FirstCommand:
+    """The README's ``leafseq segment``, in a new process with an empty cache."""
+
+    param_names, params = ("constraint",), grid(["icc"])
+    timeout = 300
+    repeat = rounds = 1
+
+    def timeraw_command(self, constraint):
+        line = ["segment", str(EXAMPLES / "tg119_9beam_5mm.npz"), "--levels", "20", "--constraint"]
+        quietly = "with contextlib.redirect_stdout(io.StringIO())"
+        setup = f"{EMPTY_CACHE}; import contextlib, io; from leafseq.cli import main"
+        return f"{quietly}: main({[*line, constraint]!r})", setup
+
+
 class Compile:
     """A new process with an empty cache, up to its first answer."""
 
@@ -77,8 +96,5 @@ class Compile:
     repeat = rounds = 1
 
     def timeraw_first_answer(self, function, constraint):
-        setup = (
-            "import os, tempfile; cache = tempfile.TemporaryDirectory();"
-            "os.environ['NUMBA_CACHE_DIR'] = cache.name; import leafseq"
-        )
+        setup = f"{EMPTY_CACHE}; import leafseq"
         return f"leafseq.{function}([[1, 3, 2], [2, 0, 4]], constraint={constraint!r})", setup
