@@ -51,8 +51,16 @@ def timer(suite, method, params):
     return lambda: clock.timeit(count) / count
 
 
+def move_to_core(turn):
+    """Shared cores differ in speed, and a process keeps to one. So all sides use each in turn."""
+    if hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, [cores[turn % len(cores)]])
+        os.sched_setaffinity(0, cores)
+
+
 def serve(pipe, tree):
-    """Answer each name with a measurement, or None if this tree lacks the function or argument."""
+    """Answer each name and turn with a time, or None if this tree lacks the function."""
     folders = [str(tree / "src"), str(tree / "kernels")]
     sys.path[:0] = folders
     os.environ["PYTHONPATH"] = os.pathsep.join(folders)
@@ -60,7 +68,9 @@ def serve(pipe, tree):
     table = {name: rest for name, *rest in benchmarks()}
     pipe.send(list(table))
     current = measure = None
-    while name := pipe.recv():
+    while job := pipe.recv():
+        name, turn = job
+        move_to_core(turn)
         try:
             if name != current:
                 current, measure = name, timer(*table[name])
@@ -86,7 +96,7 @@ def best_in_turns(pipes, name):
     best, spent = [math.inf] * len(pipes), 0.0
     for turn in range(1, 26):
         for side, pipe in enumerate(pipes):
-            pipe.send(name)
+            pipe.send((name, turn))
             if (seconds := pipe.recv()) is not None:
                 best[side], spent = min(best[side], seconds), spent + seconds
         if best[-1] == math.inf:

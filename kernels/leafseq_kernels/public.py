@@ -12,7 +12,7 @@ import numpy as np
 from .change.aim import LEAST
 from .change.flow import descend
 from .change.peaks import flatten_peaks
-from .segments.sequencing import COLUMNS, STOP, by_sweep
+from .segments.sequencing import COLUMNS, STOP, compiled
 from .support.constraints import ICC_TGC, INVALID, MAX_ENTRY, NONE
 from .support.jit import Array, Ints, Segments, kernel
 from .support.screening import copy_valid
@@ -70,7 +70,7 @@ def sweep(field: Array, rule: int) -> Segments:
     """
     (stack, valid), table = _as_stack(field), np.empty((1, COLUMNS), np.int64)
     if valid and NONE <= rule <= ICC_TGC:
-        segments = by_sweep(stack, rule, _MAX_POSITIONS // (len(field) + 1), table, None)
+        segments = compiled(stack, rule, None, _MAX_POSITIONS // (len(field) + 1), table)
         if table[0, STOP] >= 0:
             return segments
     shut = np.zeros((1, len(field)), np.int32)

@@ -1,10 +1,12 @@
 """The notice on first use, and ``leafseq compile``."""
 
+import gc
 import subprocess
 import sys
 
 import numba
 import pytest
+from numba.core import event
 
 from cases import ROOT
 from leafseq.cli import main, warm_up
@@ -32,6 +34,15 @@ def test_only_a_terminal_is_told_and_only_once(terminal, capsys, monkeypatch):
     with expecting_compilation():
         assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
     assert capsys.readouterr().err.count("compiling") == terminal
+
+
+def test_compiling_leaves_the_garbage_collector_as_it_was():
+    before, own = gc.get_threshold(), numba.njit(lambda: 1)
+    own.py_func.__module__ = "leafseq_kernels.some"
+    with event.install_recorder("numba:compile") as recorder:
+        assert own() == 1
+    assert recorder.buffer
+    assert gc.get_threshold() == before
 
 
 def test_after_compile_a_new_process_compiles_nothing(capsys):

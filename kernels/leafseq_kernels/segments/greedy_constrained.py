@@ -144,7 +144,7 @@ def _heaviest(step: Step, state: Phases, low: int, left: Positions, right: Posit
 
 @lean_kernel
 def peel(
-    rest: Ints, time: int, constraint: int, stops: Stops, blur: Blur, tools: Tools, taken: Segments
+    constraint: int, rest: Ints, time: int, stops: Stops, blur: Blur, tools: Tools, taken: Segments
 ) -> tuple[int, int]:
     """As in greedy_rows.py, under a constraint. The sweep must deliver `rest` in `time`."""
     (m, n), (weights, left, right), (state, root, saved, slack, blame) = rest.shape, taken, tools

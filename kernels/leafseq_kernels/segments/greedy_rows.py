@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import Ints, Segments, helper, inline
+from ..support.jit import Ints, Segments, helper
 from ..support.lanes import get, put
 from ..timing.complexity import walk_rows
 from .span_score import CLOSED, Blur, end_score, jitter
@@ -63,7 +63,7 @@ def largest_weight(rest: Ints, slack: Ints, max_weight: int) -> int:
     return max_weight
 
 
-@inline
+@helper
 def _list_ends(rest: Ints, i: int, weight: int, least: int, tools: Ints) -> int:
     """List the rises and the falls of at least `least`, without branching; count the falls."""
     n, size = rest.shape[1], tools.shape[1]
@@ -108,9 +108,9 @@ def _best_span(
     return choice[0], choice[1], choice[2], visited
 
 
-@inline
+@helper
 def peel(
-    rest: Ints, time: int, _: None, stops: Stops, blur: Blur, tools: Ints, taken: Segments
+    rest: Ints, time: int, stops: Stops, blur: Blur, tools: Ints, taken: Segments
 ) -> tuple[int, int]:
     """Take segments of weight 2 or more out of `rest`, whose least time is `time`.
 

@@ -4,17 +4,13 @@ Idea: a run takes heavy segments out of the field over its common factor, so tha
 change the count. The sweep delivers what it leaves. Runs differ in how they break ties.
 Invariant: the last field's place holds the fewest segments found so far, at first its sweep's.
 Cost: that of the sweep and of the runs, which is limited.
-
-The three entries take checked, C-ordered int64 fields. They return all the segments, one field
-after another and perhaps with room to spare, and fill in a row of `table` for each. A field whose
-sweep has over `most` segments ends the work: the last STOP is then minus that count.
 """
 
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..support.jit import Ints, Segments, inline, kernel, lean_kernel
+from ..support.jit import Ints, Segments, kernel, lean_kernel
 from ..support.lanes import get, put
 from . import greedy_constrained, greedy_rows
 from .common_factor import common_factor
@@ -54,9 +50,14 @@ def _divide(field: Ints, rest: Ints) -> int:
     return factor
 
 
-def _each_field(
-    stack: Ints, constraint: Any, most: int, table: Ints, runs: Runs | None, peel: Any, tools: Any
+def sequence_stack(
+    stack: Ints, constraint: int | None, runs: Runs | None, most: int, table: Ints
 ) -> Segments:
+    """Return the segments of checked, C-ordered fields, one field after another, and fill a table.
+
+    The arrays may have room to spare. A field whose sweep has over `most` segments ends the work:
+    the last STOP is then minus that count. None stands for NONE.
+    """
     (fields, m, n), stop = stack.shape, 0
     front, times = np.empty((2, m, 1), np.int64), np.empty((2 * m, n), np.int64)
     moments, ranks = np.empty(2 * m * n + 1, np.int64), np.empty(4 * m * n + 256, np.int64)
@@ -81,12 +82,20 @@ def _each_field(
             room, rest = min(fewest, 1 + max_work // (m * n)), np.empty((m, n), np.int64)
             left, right = np.empty((room, m), np.int32), np.empty((room, m), np.int32)
             heavy = np.empty(room, np.int64), left, right
+            if constraint is None:
+                tools: Any = np.empty((greedy_rows.TOOLS, max(m, n + 1)), np.int64)
+            else:
+                tools = greedy_constrained.tools_for(m, n)
             for seed in range(first_seed, first_seed + seeds):
                 if fewest <= bound or done > _WORK_FOR_RERUNS:
                     break
                 factor, blur = _divide(stack[f], rest), Blur(seed, noise if seed else _FIRST_NOISE)
                 stops = Stops(first_weight // factor, min(fewest - 1, max_count), max_work)
-                taken, work = peel(rest, time // factor, constraint, stops, blur, tools, heavy)
+                job = rest, time // factor, stops, blur, tools, heavy
+                if constraint is None:
+                    taken, work = greedy_rows.peel(*job)
+                else:
+                    taken, work = greedy_constrained.peel(constraint, *job)
                 count, done = taken + count_segments(rest, constraint, space), done + work
                 if count < fewest:
                     fewest = count
@@ -99,23 +108,6 @@ def _each_field(
     return segments
 
 
-_pasted = inline(_each_field)  # Each entry so compiles only the method that it uses.
-
-
-@kernel
-def by_sweep(stack: Ints, constraint: int, most: int, table: Ints, runs: None) -> Segments:
-    return _pasted(stack, constraint, most, table, runs, None, None)
-
-
-@kernel
-def by_free_runs(stack: Ints, _: int, most: int, table: Ints, runs: Runs) -> Segments:
-    tools = np.empty((greedy_rows.TOOLS, max(stack.shape[1], stack.shape[2] + 1)), np.int64)
-    return _pasted(stack, None, most, table, runs, greedy_rows.peel, tools)
-
-
-def by_constrained_runs(
-    stack: Ints, constraint: int, most: int, table: Ints, runs: Runs
-) -> Segments:
-    """The loop stays in Python: a run takes far longer than a call, and compiling it, seconds."""
-    tools = greedy_constrained.tools_for(*stack.shape[1:])
-    return _each_field(stack, constraint, most, table, runs, greedy_constrained.peel, tools)
+compiled = kernel(sequence_stack)
+"""For the sweep, or with no constraint. Otherwise, call the plain function: a run then takes far
+longer than a call, and compiling the loop around it would take seconds."""

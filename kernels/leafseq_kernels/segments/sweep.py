@@ -12,7 +12,7 @@ Cost: O(mn + km) for k segments if times are small enough for a table, else O(mn
 from typing import TypeAlias
 
 from ..support.heap import pop, push
-from ..support.jit import Array, Ints, Segments, inline, lean_kernel
+from ..support.jit import Array, Ints, Segments, helper, lean_kernel
 from ..support.lanes import get, put
 from ..timing.longest_path import record_times
 
@@ -20,7 +20,7 @@ Space: TypeAlias = tuple[Array, Ints, Ints, Ints, Ints]
 """Scratch: a front; the (2m, n) times, and then their ranks; the moments; a table; a heap."""
 
 
-@inline
+@helper
 def _rank_by_table(field: Ints, times: Ints, moments: Ints, table: Ints, last: int) -> int:
     count, spare = 0, last + 1
     for moment in range(spare):
@@ -39,7 +39,7 @@ def _rank_by_table(field: Ints, times: Ints, moments: Ints, table: Ints, last: i
     return count
 
 
-@inline
+@helper
 def _rank_by_merging(field: Ints, times: Ints, moments: Ints, heap: Ints) -> int:
     """Each row of times ascends already."""
     (m, n), count, size = field.shape, 0, 0

@@ -1,10 +1,10 @@
 """Copy a field to int64 and check it in the same pass. Cost: O(mn)."""
 
 from .constraints import MAX_ENTRY
-from .jit import Array, Ints, kernel
+from .jit import Array, Ints, brief_kernel
 
 
-@kernel
+@brief_kernel
 def copy_valid(source: Array, target: Ints) -> bool:
     """Fill `target` and say whether every entry was a whole number in range."""
     valid = True

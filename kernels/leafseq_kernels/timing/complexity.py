@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..support.constraints import INVALID, MAX_ENTRY
-from ..support.jit import Array, helper, inline, kernel
+from ..support.jit import Array, helper, inline, lean_kernel
 from ..support.lanes import (
     ceiling,
     fill,
@@ -88,7 +88,7 @@ def walk_rows(data: Array, start: int, m: int, n: int) -> tuple[Any, float]:
     return total(slowest), ceiling(seen)
 
 
-@kernel
+@lean_kernel
 def slowest_row(data: Array, start: int, m: int, n: int) -> Any:
     """Return the time of the m x n field at flat index `start` of a C-ordered array, or INVALID."""
     if n <= _WIDTH:
@@ -100,13 +100,13 @@ def slowest_row(data: Array, start: int, m: int, n: int) -> Any:
     return time if top <= MAX_ENTRY else INVALID
 
 
-@kernel
+@lean_kernel
 def free_time(field: Array) -> Any:
     """Return the time of a C-ordered field, or INVALID."""
     return slowest_row(field, 0, field.shape[0], field.shape[1])
 
 
-@kernel
+@lean_kernel
 def free_times(stack: Array, times: Array) -> int:
     """Fill in the times of a C-ordered stack; stop at a bad field and return how many are done."""
     count, m, n = stack.shape

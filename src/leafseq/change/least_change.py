@@ -43,14 +43,14 @@ def closest(
         return [_in_parts(own, method, bends) for own in request.each()]
     else:
         matrices, figures = flatten_peaks(stack, deltas, max_time, bends)
-    found = []
-    for k, (time, change) in enumerate(figures.tolist()):
-        if time > max_time >= 0:
-            request.within_max_time(time)
+    found, (times, changes) = [], figures.T.tolist()
+    if 0 <= max_time < max(times):
+        request.within_max_time(max(times))
+    for k, change in enumerate(changes):
         if change == flow.UNFINISHED:
-            found.append(_hurried(request.each()[k], matrices[k], time))
+            found.append(_hurried(request.each()[k], matrices[k], times[k]))
         else:
-            found.append(Approximation(matrices[k], time, change, True))
+            found.append(Approximation(matrices[k], times[k], change, True))
     return found
 
 

@@ -2,9 +2,7 @@
 
 import argparse
 import contextlib
-import gc
 import sys
-from collections.abc import Iterator
 from time import perf_counter
 from typing import Any
 
@@ -13,7 +11,6 @@ from numba.core import event
 from .warm_up import check_cache, warm_up
 
 _NOTICE = "note: compiling kernels on first use; later runs start at once"
-_ALLOCATIONS_PER_COLLECTION = 200_000
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -28,16 +25,12 @@ class _Notice(event.Listener):  # type: ignore[misc]
         pass
 
 
-@contextlib.contextmanager
-def expecting_compilation() -> Iterator[None]:
-    """Tell a terminal once if a kernel is not in the cache, and spare the compiler some pauses."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    try:
-        with event.install_listener("numba:compile", _Notice()):
-            yield
-    finally:
-        gc.set_threshold(*thresholds)
+def expecting_compilation() -> contextlib.AbstractContextManager[Any]:
+    """Tell a terminal once if a kernel is not in the cache."""
+    watching: contextlib.AbstractContextManager[Any] = event.install_listener(
+        "numba:compile", _Notice()
+    )
+    return watching
 
 
 def run_compile(args: argparse.Namespace) -> str:

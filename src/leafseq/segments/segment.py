@@ -135,10 +135,11 @@ def _chunk(options: dict[str, Any]) -> int:
 def _by_kernels(
     request: Request, method: Method, scales: list[float], search_ends: Deadline | None = None
 ) -> list[Segmentation]:
-    stack, code, constraint = request.stacks()[0], request.code, request.constraint
+    field, delta, constraint, _, time_limit = request
+    stack, code = field if field.ndim == 3 else field[None], SWEEP[constraint]
     changes, seconds = [0] * len(scales), 1.0
-    deadline = search_ends or (request.time_limit is not None and Deadline(request.time_limit))
-    if request.delta is not EXACT:
+    deadline = search_ends or (time_limit is not None and Deadline(time_limit))
+    if delta is not EXACT:
         found = closest(request)
         stack, changes = np.array([f.matrix for f in found]), [f.total_change for f in found]
     if deadline:

@@ -1,18 +1,10 @@
 """Segments for checked fields, by the sweep or the greedy method."""
 
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from leafseq_kernels.segments.sequencing import (
-    ANY,
-    COLUMNS,
-    STOP,
-    Runs,
-    by_constrained_runs,
-    by_free_runs,
-    by_sweep,
-)
+from leafseq_kernels.segments.sequencing import ANY, COLUMNS, STOP, Runs, compiled, sequence_stack
 from leafseq_kernels.support.constraints import NONE
 from leafseq_kernels.support.jit import Ints, Segments
 
@@ -51,10 +43,10 @@ def sequence(
         if phases:  # On so large a field, the runs would hardly get started anyway.
             return sequence(stack, constraint, None, copies)
         check_memory(fixed, "sequencing it", "use larger bixels")
-    method: Any = by_sweep if runs is None else by_constrained_runs if constraint else by_free_runs
+    kernel = sequence_stack if phases else compiled
     table = np.empty((count, COLUMNS), np.int64)
     try:
-        weights, left, right = segments = method(stack, constraint, most, table, runs)
+        weights, left, right = segments = kernel(stack, constraint or None, runs, most, table)
     except MemoryError:
         raise InputError(f"memory ran out for its segments; {_fewer()}") from None
     rows = table.tolist()

@@ -173,6 +173,8 @@ def check_shape(shape: tuple[int, ...], name: str = "fluence") -> None:
 def one_field(fluence: ArrayLike, name: str = "fluence") -> Array:
     """Return a row or a matrix as it is, its values not yet checked."""
     array = numeric(fluence, name)
+    if array.ndim == 2 and 0 < array.size <= MAX_BIXELS:
+        return array
     if array.ndim > 2:
         raise InputError(f"{name} has shape {array.shape}; it must be one row or one matrix")
     check_shape(array.shape, name)

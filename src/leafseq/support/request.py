@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from leafseq_kernels.support.constraints import TGC
 from leafseq_kernels.support.jit import Array, Ints
 
-from .arrays import check_entries, check_shape, whole_copy, whole_field
+from .arrays import check_entries, check_shape, one_field, whole_copy
 from .constraints import CONSTRAINTS, SWEEP, Constraint
 from .delta import broadcastable, real_delta, whole_delta
 from .errors import InputError
@@ -72,8 +72,9 @@ def check_request(
     choice("constraint", constraint, CONSTRAINTS)
     if max_time is not None:
         max_time = min(whole_number("max_time", max_time), 2**60)
-    time_limit = seconds(time_limit)
-    field = whole_copy(cast(Array, fluence), "fluence") if stacked else whole_field(fluence)
+    if time_limit is not None:
+        time_limit = seconds(time_limit)
+    field = whole_copy(cast(Array, fluence) if stacked else one_field(fluence), "fluence")
     return Request(field, whole_delta(delta, field.shape), constraint, max_time, time_limit)
 
 

@@ -52,7 +52,8 @@ def running(
     futures = []
     try:
         for task in tasks:
-            futures.append(pool.submit(_Once(function, task)))
+            call = _Once(function, task) if pool is workers else partial(function, *task)
+            futures.append(pool.submit(call))
         yield (
             (f.result() for f in futures) if pool is workers else _helping(function, tasks, futures)
         )

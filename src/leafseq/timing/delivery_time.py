@@ -6,19 +6,21 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
+from leafseq_kernels.timing.longest_path import path_time
+from leafseq_kernels.timing.scans import UNDECIDED
+
 from ..support.arrays import (
     MAX_BIXELS,
-    NATIVE,
     numeric,
     readable,
     refuse_entries,
 )
 from ..support.constraints import SWEEP, Constraint
-from ..support.delta import EXACT, whole_delta
+from ..support.delta import whole_delta
 from ..support.request import StackRequest, check_stack_request
 from ..support.workers import Workers
 from .by_program import program_times
-from .stacks import field_time, stack_times
+from .stacks import QUICKEST, field_time, stack_times
 
 
 def delivery_time(
@@ -70,13 +72,15 @@ def delivery_time(
         and type(workers) is int
         and workers == 1
         and time_limit is None
-        and (code := SWEEP.get(constraint)) is not None
+        and constraint in SWEEP
         and fluence.ndim == 2
         and 0 < fluence.size <= MAX_BIXELS
-        and fluence.dtype in NATIVE
+        and (kernels := QUICKEST.get(fluence.dtype))
         and fluence.flags.c_contiguous
     ):
-        time = field_time(fluence, whole_delta(delta, ()) if delta else EXACT, code)
+        quick = kernels[SWEEP[constraint]]
+        if delta or quick is None or (time := quick(fluence)) == UNDECIDED:
+            time = path_time(fluence, whole_delta(delta, ()), SWEEP[constraint])
         return time if time >= 0 else refuse_entries(fluence)
 
     fluence = numeric(fluence, "fluence")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.support.constraints import ICC, MAX_ENTRY, NONE
+from leafseq_kernels.support.constraints import MAX_ENTRY, NONE
 from leafseq_kernels.support.jit import Array
 from leafseq_kernels.timing.complexity import free_time, free_times
 from leafseq_kernels.timing.lockstep import LANES, lockstep_times
@@ -22,6 +22,11 @@ from ..support.workers import running, worker_count
 _IN_PLACE, _COPIED, _WORTH_A_TASK = 2**24, 2**19, 2**19  # Bixels in a chunk.
 _LARGEST_GROUP = 2**25  # Bytes. Larger fields go one by one.
 _FEWEST_FOR_LANES = 4
+
+QUICKEST: dict[np.dtype[Any], tuple[Any, ...]] = {
+    dtype: (free_time, None if dtype.kind == "f" else scanned_time, None) for dtype in NATIVE
+}
+"""By dtype and constraint, the kernel to try before `path_time` if there is no tolerance."""
 
 
 def chunks(shape: tuple[int, ...], bixels: int) -> Iterator[tuple[Any, ...]]:
@@ -66,16 +71,9 @@ def stack_times(request: StackRequest) -> Array | None:
 
 def field_time(field: Array, delta: Array, constraint: int) -> Any:
     """Return the time of one C-ordered field by the fastest kernel that applies, or INVALID."""
-    if delta is EXACT:
-        if constraint == NONE:
-            return free_time(field)
-        if (
-            constraint == ICC
-            and field.dtype.kind != "f"
-            and (time := scanned_time(field)) != UNDECIDED
-        ):
-            return time
-    return path_time(field, delta, constraint)
+    quick = delta is EXACT and QUICKEST[field.dtype][constraint]
+    time = quick(field) if quick else UNDECIDED
+    return path_time(field, delta, constraint) if time == UNDECIDED else time
 
 
 def _time_type(stack: Array, delta: Array) -> type:
