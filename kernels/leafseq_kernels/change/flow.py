@@ -40,7 +40,7 @@ from .network import (
 BYTES_PER_BIXEL = 400
 
 TOO_WIDE, UNFINISHED = -1, -2
-"""In place of a field's change: its times need int64, or the descent was stopped."""
+"""In place of a field's change: its times need int64, which ends the work; or the descent was stopped."""
 
 _LEAST_WORK = 2**21  # Nodes that are settled before a stop is heeded.
 # Entries of `counters`. The last three count from the latest clearing.
@@ -218,9 +218,13 @@ def descend(
         if 0 <= max_time < time:
             continue
         end = record_times(field, None, constraint, front, opens, closes)
-        if end + build(field, delta, constraint, opens, network) >= far // 4:
+        widest = 0
+        for at in range(delta.size):
+            widest = max(widest, get(delta, at))
+        if end + widest >= far // 4:
             figures[f, aim.CHANGE] = TOO_WIDE
-            continue
+            break
+        build(field, delta, constraint, opens, network)
         figures[f, aim.TIME] = min(time, end)
         _reset(state, end)
         _shorten(network, search, state, time, bends, stop)

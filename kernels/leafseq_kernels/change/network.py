@@ -73,9 +73,9 @@ def add_capacity(network: Network, node: int, direction: int, amount: int) -> No
 
 
 @helper
-def build(field: Ints, delta: Ints, constraint: int, opens: Ints, network: Network) -> int:
-    """Fill in the network of the exact field, with no flow yet; return the widest tolerance."""
-    (m, n), widest = field.shape, 0
+def build(field: Ints, delta: Ints, constraint: int, opens: Ints, network: Network) -> None:
+    """Fill in the network of the exact field, with no flow yet."""
+    m, n = field.shape
     nodes, bixels = network.nodes, network.bixels
     for j in range(n):
         for i in range(m):
@@ -85,7 +85,6 @@ def build(field: Ints, delta: Ints, constraint: int, opens: Ints, network: Netwo
             put(bixels, 4 * cell + LOW, max(0, value - own_delta))
             put(bixels, 4 * cell + WANTED, value)
             put(bixels, 4 * cell + HIGH, value + own_delta)
-            widest = max(widest, own_delta)
             for closing in range(2):
                 # Bits as in ARCS. Arcs lead back along the row, and out of a closing under ICC.
                 arcs = int(j > 0) << BACK | int(j < n - 1) << 4 + ON
@@ -103,7 +102,6 @@ def build(field: Ints, delta: Ints, constraint: int, opens: Ints, network: Netwo
                 put(nodes, at + DISTANCE, network.far)
                 for direction in range(ACROSS):
                     put(network.spare, at + direction, UNLIMITED * (arcs >> direction & 1))
-    return widest
 
 
 @helper

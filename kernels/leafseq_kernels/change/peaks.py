@@ -178,7 +178,10 @@ def flatten_peaks(stack: Ints, deltas: Ints, max_time: int, bends: Ints) -> tupl
     for f in range(count):
         field, delta, matrix = stack[f], deltas[f % len(deltas)], matrices[f]
         time, exact = aim(field, delta, NONE, max_time, front), 0
-        for i in range(0 if 0 <= max_time < time else m):
+        figures[f, TIME], figures[f, CHANGE] = time, 0
+        if 0 <= max_time < time:
+            continue
+        for i in range(m):
             excess = walk_rows(field, i * n, 1, n)[0] - time
             exact = max(exact, time + excess)
             if excess <= 0:
@@ -190,6 +193,5 @@ def flatten_peaks(stack: Ints, deltas: Ints, max_time: int, bends: Ints) -> tupl
             level = 0
             for j in range(n):
                 matrix[i, j] = level = table[j + 1, _LEVEL] if table[j + 1, _WIDTH] else level
-        figures[f, TIME] = time if 0 <= max_time < time else min(time, exact)
-        figures[f, CHANGE] = total_change(field, matrix)
+        figures[f, TIME], figures[f, CHANGE] = min(time, exact), total_change(field, matrix)
     return matrices, figures

@@ -137,7 +137,7 @@ def get(array: Array, index: int) -> Any:
     LLVM leaves a loop of `get` and `put` as it is. On short rows, the vector code that it would add
     costs more time than it saves, and much more to compile.
     """
-    return array.reshape(-1)[index]
+    return array.item(index)
 
 
 def _put(_: Any, array: Any, index: Any, value: Any) -> Emitter:
@@ -151,7 +151,7 @@ def _put(_: Any, array: Any, index: Any, value: Any) -> Emitter:
 @compiled_as(_put)
 def put(array: Array, index: int, value: Any) -> None:
     """Write one number at a flat index, as `store` does."""
-    array.reshape(-1)[index] = value
+    array.ravel()[index] = value
 
 
 def _prefetch(_: Any, array: Any, index: Any, level: Any) -> Emitter:
