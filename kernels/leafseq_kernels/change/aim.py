@@ -20,8 +20,10 @@ TIME, CHANGE = range(2)
 
 
 @inline
-def aim(field: Ints, delta: Ints, constraint: int, max_time: int, front: Array) -> int:
+def aim(field: Ints, delta: Ints, constraint: int, max_time: int, bends: Ints, front: Array) -> int:
     """Return the time to descend to: the least, unless `max_time` is more."""
+    if len(bends):  # Whoever has made room for the curve knows the least time.
+        return max_time
     least: int = record_times(field, delta, constraint, front, field[:0], field[:0])
     return max(least, max_time)
 

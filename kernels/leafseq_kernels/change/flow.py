@@ -40,7 +40,7 @@ from .network import (
 BYTES_PER_BIXEL = 400
 
 TOO_WIDE, UNFINISHED = -1, -2
-"""In place of a field's change: its times need int64, which ends the work; or the descent was stopped."""
+"""In place of a field's change: its times need int64, which ends the work; or it was stopped."""
 
 _LEAST_WORK = 2**21  # Nodes that are settled before a stop is heeded.
 # Entries of `counters`. The last three count from the latest clearing.
@@ -213,7 +213,7 @@ def descend(
     front, opens = np.empty((2, m, 1), np.int64), np.empty((m, n), np.int64)
     for f in range(count):
         field, delta, closes = stack[f], deltas[f % len(deltas)], matrices[f]
-        time = figures[f, aim.TIME] = aim.aim(field, delta, constraint, max_time, front)
+        time = figures[f, aim.TIME] = aim.aim(field, delta, constraint, max_time, bends, front)
         figures[f, aim.CHANGE] = 0
         if 0 <= max_time < time:
             continue

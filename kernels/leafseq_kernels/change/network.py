@@ -25,6 +25,7 @@ TIME, COST, ARCS, DISTANCE = range(4)
 FLOW, LOW, WANTED, HIGH = range(4)  # Columns of `bixels`.
 
 BUCKETS = 64
+_PATTERNED = 4096  # Nodes. In smaller searches, a branch is mispredicted too often to pay.
 _QUEUED = 256  # A mark in ARCS, against a node that is twice in one bucket.
 
 
@@ -149,19 +150,19 @@ def explore(
             arcs = get(nodes, 4 * node + ARCS) >> (2 - 2 * way) & 15 | 16
             reach = min(reach, here) if to_zero else reach
             cost = int(get(nodes, 4 * (node ^ int(way < 0)) + COST))
-            for direction in range(5):  # Without branches: an arc that is missing leads nowhere.
-                other = node + (neighbour(node, direction, m, flip) - node) * (
-                    arcs >> direction & 1
-                )
-                found = (
-                    here - way * int(get(nodes, 4 * other + TIME)) + cost * (direction == ACROSS)
-                )
+            for direction in range(5):
+                if not arcs >> direction & 1:
+                    continue
+                other = neighbour(node, direction, m, flip)
+                found = here - way * int(get(nodes, 4 * other + TIME))
+                found += cost * (direction == ACROSS)
                 known = int(get(nodes, 4 * other + DISTANCE))
-                put(nodes, 4 * other + DISTANCE, min(found, known))
-                put(order, tail, other)
-                put(seen, count, other)
-                tail += int(found < known) & int(found == level)
-                count += int(found < known) & int(found != level)
+                if len(nodes) < _PATTERNED or found < known:
+                    put(nodes, 4 * other + DISTANCE, min(found, known))
+                    put(order, tail, other)
+                    put(seen, count, other)
+                    tail += int(found < known) & int(found == level)
+                    count += int(found < known) & int(found != level)
     for entry in range(count):
         nodes[seen[entry], ARCS] &= _QUEUED - 1
         if nodes[seen[entry], DISTANCE] > reach:

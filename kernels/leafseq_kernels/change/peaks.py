@@ -177,7 +177,7 @@ def flatten_peaks(stack: Ints, deltas: Ints, max_time: int, bends: Ints) -> tupl
     front = np.empty((2, m, 1), np.int64)
     for f in range(count):
         field, delta, matrix = stack[f], deltas[f % len(deltas)], matrices[f]
-        time, exact = aim(field, delta, NONE, max_time, front), 0
+        time, exact = aim(field, delta, NONE, max_time, bends, front), 0
         figures[f, TIME], figures[f, CHANGE] = time, 0
         if 0 <= max_time < time:
             continue

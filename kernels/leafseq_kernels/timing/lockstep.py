@@ -11,7 +11,6 @@ Cost: O(mn) a field, and a buffer for one group.
 
 import numpy as np
 
-from ..support.constraints import NONE
 from ..support.jit import Array, helper, inline, kernel, specialised
 from ..support.lanes import (
     ceiling,
@@ -125,7 +124,7 @@ def lockstep_times(
     lanes = len(zero)
     group, deltas = vectors(m * n, kept, zero), vectors(delta[0].size, delta, zero)
     front = Front(vectors(m, delta, zero), vectors(m, delta, zero))
-    exact = constraint != NONE and delta.size == 1 and delta[0, 0, 0] == 0
+    exact = delta.size == 1 and delta[0, 0, 0] == 0
     for first in range(0, count, lanes):
         if interleave(stack, first, group, zero) > top:
             return first

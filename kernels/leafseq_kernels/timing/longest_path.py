@@ -57,7 +57,7 @@ def path_time(field: Array, delta: Array, constraint: int) -> Any:
         first = min(done, n - width)
         if not (_copy_columns(field, first, tile) and _copy_columns(delta, first * varies, deltas)):
             return nought + INVALID
-        exact = constraint != NONE and not varies and deltas[0, 0] == 0
+        exact = not varies and deltas[0, 0] == 0
         for j in range(done - first, width):
             if exact:
                 advance_exact(tile, Column(j, width), constraint, latest, zero)

@@ -35,8 +35,6 @@ class Front(NamedTuple):
 @specialised
 def _carry(start: Vector, entry: Vector, beside: Vector, constraint: int, zero: Vector) -> Vector:
     """Return the earliest opening that a neighbour allows, if it opens at `start`."""
-    if constraint == NONE:
-        return zero
     if constraint == TGC:  # Without ICC, nothing ties a dark bixel to its neighbours.
         start = select(smaller(entry, beside) <= zero, zero, start)
     return minus(start, entry if constraint == ICC else larger(minus(entry, beside), zero))
@@ -75,19 +73,26 @@ def _both_ways(data: Array, column: Column, constraint: int, front: Front, zero:
 
 
 @specialised
+def _each_alone(data: Array, column: Column, front: Front, zero: Vector) -> None:
+    for i in range(len(front.opens)):
+        at, entry = i * len(zero), load(data, column.at + i * column.stride, zero)
+        start = larger(load(front.opens, at, zero), minus(load(front.closes, at, zero), entry))
+        store(front.opens, at, start)
+        store(front.closes, at, plus(start, entry))
+
+
+@specialised
 def advance_exact(
     data: Array, column: Column, constraint: int | None, front: Front, zero: Vector
 ) -> None:
     """Advance without tolerance, so that an opening fixes its closing.
 
-    None may stand for NONE. It is quicker, and spares compiling the rest.
+    None may stand for NONE. It spares compiling the rest.
     """
-    if constraint is None:
-        for i in range(len(front.opens)):
-            at, entry = i * len(zero), load(data, column.at + i * column.stride, zero)
-            start = larger(load(front.opens, at, zero), load(front.closes, at, zero) - entry)
-            store(front.opens, at, start)
-            store(front.closes, at, start + entry)
+    if constraint is None:  # noqa: SIM114 (Numba drops the other branches only in this form.)
+        _each_alone(data, column, front, zero)
+    elif constraint == NONE:
+        _each_alone(data, column, front, zero)
     elif constraint == ICC:
         _both_ways(data, column, ICC, front, zero)
     else:

@@ -37,6 +37,6 @@ def tradeoff(fluence: ArrayLike, *, delta: ArrayLike, constraint: Constraint = "
     least, exact = (path_time(request.field, d, request.code) for d in (request.delta, EXACT))
     check_memory(24 * (exact - least), "the curve", "use approximate with max_time, or quantize")
     bends = np.zeros(exact - least + 1, np.int64)
-    closest(request, bends=bends)
+    closest(request._replace(max_time=least), bends=bends)
     prices = bends.cumsum(out=bends)
     return Tradeoff(np.arange(least, exact + 1), prices[::-1].cumsum()[::-1].copy())
