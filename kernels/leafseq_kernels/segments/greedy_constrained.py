@@ -122,7 +122,7 @@ def _dive(step: Step, state: Phases, dive: Dive, blur: Blur) -> bool:
     return True
 
 
-@helper
+@inline
 def _heaviest(step: Step, state: Phases, low: int, left: Positions, right: Positions) -> int:
     """Bisect for the largest weight from `low` to the step's that propagation allows.
 

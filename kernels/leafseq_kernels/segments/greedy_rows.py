@@ -70,9 +70,10 @@ def _list_ends(rest: Ints, i: int, weight: int, least: int, tools: Ints) -> int:
     rises = falls = first = before = 0
     for j in range(n):
         entry = get(rest, i * n + j)
-        after = get(rest, i * n + j + 1) if j + 1 < n else 0
-        if n > _WIDEST and entry | before == 0:  # A branch pays only over long dark stretches.
+        if entry < weight * int(n > _WIDEST):  # A branch pays only over long dim stretches.
+            first, before = rises, entry
             continue
+        after = get(rest, i * n + j + 1) if j + 1 < n else 0
         deep = int(entry >= weight)
         put(tools, _RISES * size + rises, j)
         rises += deep & int(entry - before >= least)
