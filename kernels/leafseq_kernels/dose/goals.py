@@ -46,7 +46,8 @@ def power_mean(dose: Reals, voxels: Ints, exponent: float) -> tuple[float, Reals
     dominant, total = sign * dominant, 0.0
     for k in range(count):
         d = max(dose[voxels[k]], 0.0)
-        ratio = 1.0 if d == dominant else min(max(d / dominant, 1e-100), 1e100)
+        ratio = 1.0 if d == dominant else d / dominant if dominant else np.inf
+        ratio = min(max(ratio, 1e-100), 1e100)
         slopes[k] = 1.0 if exponent == 1 else ratio ** (exponent - 1)
         total += slopes[k] * ratio
     mean = (total / count) ** (1 / exponent)

@@ -117,7 +117,7 @@ class DoseCase(ByValue):
             )
         check_finite(fluence, "fluence")
         value, forces = self.prescription.value_and_forces(self.matrix.dose(fluence))
-        return value, self.matrix.slopes(forces)
+        return float(value), self.matrix.slopes(forces)
 
     def histograms(self, dose: Reals) -> dict[str, Histogram]:
         """Return the histogram of each structure, for a dose in all voxels."""

@@ -55,7 +55,7 @@ class Goal(ByValue, ABC):
             raise InputError(f"dose has shape {dose.shape}; it must have one value a voxel")
         self.check_size(len(dose), repr(self))
         forces = np.zeros(len(dose))
-        return self.add(np.ascontiguousarray(dose, np.float64), forces), forces
+        return float(self.add(np.ascontiguousarray(dose, np.float64), forces)), forces
 
     def __hash__(self) -> int:
         return hash((type(self), len(self.voxels)))
