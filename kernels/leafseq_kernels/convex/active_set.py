@@ -175,12 +175,8 @@ def _tie_holes(wanted: Reals, ends: Array, earlier: Array) -> tuple[int, int]:
         sets[v] = min(v, len(sets) - 2)
     for b in range(len(wanted)):
         if wanted[b] == -np.inf:
-            ends[count, 0], ends[count, 1], sets[2 * b], count = (
-                2 * b,
-                2 * b + 1,
-                2 * b + 1,
-                count + 1,
-            )
+            ends[count, 0], ends[count, 1] = 2 * b, 2 * b + 1
+            sets[2 * b], count = 2 * b + 1, count + 1
     holes = count
     for t in range(len(earlier)):
         tail, head = earlier[t, 0], earlier[t, 1]
@@ -200,14 +196,16 @@ def solve_icc(
     """
     m, n = field.shape
     wanted, nodes, warm = field.reshape(m * n), 2 * m * n + 2, last.known[0] >= 0
-    end, times = goal.value, last.times
-    if not goal.projecting:  # The time without ICC is a close guess.
-        free = result.copy()
-        if not warm:
+    times = last.times
+    if warm:
+        start, factor = times, goal.value / times[nodes - 1] if goal.projecting else 1.0
+    else:
+        end = goal.value
+        if not goal.projecting:  # The time without ICC is a close guess.
+            free = result.copy()
             prox_rows(field, goal.value, free)
-        end = times[nodes - 1] if warm else time_of(free, None)
-    start = times if warm else _first_times(result, end)
-    factor = end / start[nodes - 1] if warm else 1.0
+            end = time_of(free, None)
+        start, factor = _first_times(result, end), 1.0
     for v in range(nodes):
         times[v] = factor * start[v]
     ends, breaches = np.empty((nodes, 2), np.uint32), np.empty((nodes + m, 2), np.uint32)

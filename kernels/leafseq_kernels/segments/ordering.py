@@ -97,10 +97,8 @@ def _park(left: Positions, right: Positions, starts: Ints, icc: bool) -> None:
             for first in range(row, row + m):
                 if first < stop or get(left, first) < get(right, first):
                     continue
-                stop, position = (
-                    first + 1,
-                    0,
-                )  # Under ICC, adjacent closed pairs share one position.
+                # Under ICC, adjacent closed pairs share one position.
+                stop, position = first + 1, 0
                 while icc and stop < row + m and get(left, stop) == get(right, stop):
                     stop += 1
                 for at in range(first, stop):

@@ -55,6 +55,7 @@ def closest(
 
 
 def measured(request: Request, matrix: Ints, time: int, proven: bool = True) -> Approximation:
+    """A field that is not proven closest may be quicker than `time`, so its own is found."""
     if not proven:
         time = int(path_time(matrix, EXACT, request.code))
     return Approximation(matrix, time, int(np.abs(matrix - request.field).sum()), proven)
