@@ -61,15 +61,16 @@ def _opposite(direction: int) -> int:
 @inline
 def _tight_arc(network: Network, rank: Array, node: int) -> int:
     """Return the first direction from which a tight arc comes in from a lower rank, or -1."""
-    nodes, first = network.nodes, -1
+    nodes = network.nodes
     arcs = get(nodes, 4 * node + ARCS) >> 4 | 1 << ACROSS
-    for direction in range(ACROSS, -1, -1):
-        way = neighbour(node, direction, network.m, network.flip) - node
-        source = node + way * (arcs >> direction & 1)
-        time = get(nodes, 4 * source + TIME) + get(nodes, 4 * source + COST) * (direction == ACROSS)
-        tight = (get(rank, source) < get(rank, node)) & (time == get(nodes, 4 * node + TIME))
-        first += (direction - first) * tight
-    return first
+    for direction in range(ACROSS + 1):
+        if arcs >> direction & 1:
+            source = neighbour(node, direction, network.m, network.flip)
+            cost = get(nodes, 4 * source + COST) * (direction == ACROSS)
+            tight = get(nodes, 4 * source + TIME) + cost == get(nodes, 4 * node + TIME)
+            if tight and get(rank, source) < get(rank, node):
+                return direction
+    return -1
 
 
 @helper
