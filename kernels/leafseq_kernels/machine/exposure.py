@@ -30,6 +30,16 @@ def _gather(blades: Reals, point: int, line: int, low: float, high: float, found
 
 
 @helper
+def _reached(blades: Reals, point: int, line: int) -> tuple[float, float]:
+    """Outside this stretch, a line of cells stays covered."""
+    low, high = -np.inf, np.inf
+    for device in range(blades.shape[2]):
+        low = max(low, min(blades[point, line, device, 0], blades[point + 1, line, device, 0]))
+        high = min(high, max(blades[point, line, device, 1], blades[point + 1, line, device, 1]))
+    return low, high
+
+
+@helper
 def _opening(found: Reals, count: int, t: float) -> float:
     low, high = -np.inf, np.inf
     for k in range(count):
@@ -59,7 +69,10 @@ def expose(mu: Reals, along_x: Reals, along_y: Reals, x: Reals, y: Reals, light:
     wide, high = np.empty((2 * along_x.shape[2] + 3, 3)), np.empty((2 * along_y.shape[2] + 3, 3))
     for point in range(len(mu) - 1):
         for i in range(len(y) - 1 if mu[point + 1] > mu[point] else 0):
+            left, right = _reached(along_x, point, i)
             for j in range(len(x) - 1):
+                if x[j + 1] <= left or x[j] >= right:
+                    continue
                 across = _gather(along_x, point, i, x[j], x[j + 1], wide)
                 down = _gather(along_y, point, j, y[i], y[i + 1], high) if across else 0
                 start = 0.0 if down else 1.0
