@@ -61,7 +61,7 @@ def sequence_stack(
     (fields, m, n), stop = stack.shape, 0
     front, times = np.empty((2, m, 1), np.int64), np.empty((2 * m, n), np.int64)
     moments, ranks = np.empty(2 * m * n + 1, np.int64), np.empty(4 * m * n + 256, np.int64)
-    space = front, times, moments, ranks, np.empty((2 * m + 1, 2), np.int64)
+    space = front, times, moments, ranks
     leaves = np.empty((0, m), np.int32)
     segments = moments[:0], leaves, leaves
     for f in range(fields):

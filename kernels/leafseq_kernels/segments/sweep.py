@@ -6,18 +6,17 @@ So replace each time by the first segment that begins no earlier, note the bixel
 the furthest position on from segment to segment.
 Invariant: positions are read off the timing at one instant, so they obey the timing's constraint,
 closed pairs included.
-Cost: O(mn + km) for k segments if times are small enough for a table, else O(mn log m + km).
+Cost: O(mn + km) for k segments. Times too large for a table take a pass for each of their bytes.
 """
 
 from typing import TypeAlias
 
-from ..support.heap import pop, push
 from ..support.jit import Array, Ints, Segments, helper, lean_kernel
 from ..support.lanes import get, put
 from ..timing.longest_path import record_times
 
-Space: TypeAlias = tuple[Array, Ints, Ints, Ints, Ints]
-"""Scratch: a front; the (2m, n) times, and then their ranks; the moments; a table; a heap."""
+Space: TypeAlias = tuple[Array, Ints, Ints, Ints]
+"""Scratch: a front; the (2m, n) times, and then their ranks; the moments; a table."""
 
 
 @helper
@@ -40,36 +39,51 @@ def _rank_by_table(field: Ints, times: Ints, moments: Ints, table: Ints, last: i
 
 
 @helper
-def _rank_by_merging(field: Ints, times: Ints, moments: Ints, heap: Ints) -> int:
-    """Each row of times ascends already."""
-    (m, n), count, size = field.shape, 0, 0
-    for i in range(2 * m):
-        size = push(heap, size, times[i, 0], i * n)
-    while size:
-        moment, (i, j) = heap[0, 0], divmod(heap[0, 1], n)
-        size = pop(heap, size)
-        times[i, j] = rank = count - int(count > 0 and moments[count - 1] == moment)
-        if field[i % m, j]:
-            moments[rank], count = moment, rank + 1
-        if j + 1 < n:
-            size = push(heap, size, times[i, j + 1], i * n + j + 1)
+def _rank_by_sorting(field: Ints, times: Ints, moments: Ints, table: Ints, last: int) -> int:
+    """A radix sort, by bytes. The table holds two orders of the times, and then the counts."""
+    size, here, shift, count = times.size, 0, 0, 0
+    for at in range(size):
+        put(table, at, at)
+    while last >> shift:
+        for digit in range(256):
+            put(table, 2 * size + digit, 0)
+        for at in range(size):
+            slot = 2 * size + (get(times, at) >> shift & 255)
+            put(table, slot, get(table, slot) + 1)
+        start = size - here
+        for slot in range(2 * size, 2 * size + 256):
+            start, before = start + get(table, slot), start
+            put(table, slot, before)
+        for k in range(here, here + size):
+            slot = 2 * size + (get(times, get(table, k)) >> shift & 255)
+            put(table, get(table, slot), get(table, k))
+            put(table, slot, get(table, slot) + 1)
+        here, shift = size - here, shift + 8
+    latest = -1
+    for k in range(here, here + size):
+        at = get(table, k)
+        moment = get(times, at)
+        put(times, at, count - (moment == latest))
+        if moment != latest and get(field, at % field.size):
+            put(moments, count, moment)
+            count, latest = count + 1, moment
     return count
 
 
 @lean_kernel
 def count_segments(field: Ints, constraint: int | None, space: Space) -> int:
     """Return how many segments the sweep has, and leave in `space` what `fill_segments` needs."""
-    m, (front, times, moments, table, heap) = len(field), space
+    m, (front, times, moments, table) = len(field), space
     last = record_times(field, None, constraint, front, times[:m], times[m:])
     if last + 1 < len(table):
         return max(0, _rank_by_table(field, times, moments, table, last) - 1)
-    return max(0, _rank_by_merging(field, times, moments, heap) - 1)
+    return max(0, _rank_by_sorting(field, times, moments, table, last) - 1)
 
 
 @lean_kernel
 def fill_segments(space: Space, segments: Segments, start: int, stop: int) -> int:
     """Write the counted segments from number `start` on, and return their time."""
-    (_, ranks, moments, _, _), (weights, left, right) = space, segments
+    (_, ranks, moments, _), (weights, left, right) = space, segments
     m, n, count = left.shape[1], ranks.shape[1], stop - start
     for side in range(2):
         leaves = left if side else right
