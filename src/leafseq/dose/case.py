@@ -17,6 +17,7 @@ from ..support.arrays import check_finite, check_nonnegative, numeric, require_a
 from ..support.errors import InputError
 from ..support.options import choice, whole_number
 from ..support.results import ByValue
+from .bound import calibrated
 from .goals import (
     AnyGoal,
     Goal,
@@ -32,7 +33,6 @@ from .matrix import DoseMatrix
 from .objective import Objective
 from .prescription import Prescription, goal_name
 from .pyradplan import case_arguments
-from .relaxation import calibrated
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,12 +6,12 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Reals
 
+from ..support.running import Pace
 from .budget import Budget
 from .demands import Demands
 from .draft import Draft
 from .outcome import Outcome
 from .ports import Port
-from .running import Pace
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Reals
 
+from ..dose.bound import relax
 from ..dose.objective import Objective
-from ..dose.relaxation import relax
 from ..support.clock import Deadline
 from .demands import Demands
 

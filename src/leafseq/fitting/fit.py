@@ -19,12 +19,12 @@ from ..support.clock import Deadline
 from ..support.constraints import CONVEX, ConvexConstraint
 from ..support.memory import check_memory
 from ..support.progress import ignore
+from ..support.running import Pace, check_run
 from ..support.workers import Workers
 from .annealing import search
 from .demands import Demands, check_demands
 from .outcome import Outcome, fewest
 from .ports import Port, plain_port
-from .running import Pace, check_run
 from .stage import Stage
 
 _CHAINS, _ROUNDS = 2, 60

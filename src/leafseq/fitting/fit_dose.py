@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from leafseq_kernels.support.jit import Reals
 
+from ..dose.bound import proven_bound
 from ..dose.case import DoseCase
 from ..dose.goals import DoseVolume, MeanDose
-from ..dose.relaxation import proven_bound
 from ..machine.bixels import BixelGrid
 from ..machine.collimator import Collimator
 from ..machine.machine import Machine
@@ -20,11 +20,11 @@ from ..segments.apertures import Apertures
 from ..support.arrays import check_nonnegative, numeric
 from ..support.constraints import ConvexConstraint
 from ..support.errors import InputError
+from ..support.running import check_run
 from ..support.workers import Workers
 from .demands import Demands, check_demands
 from .planning import Start, find_plans
 from .result import DoseFit, padded, stray_share
-from .running import check_run
 from .stage import Stage
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from leafseq_kernels.fitting.beam import Beam
 
 from ..support.progress import ignore
-from .running import Pace
+from ..support.running import Pace
 
 _RETRY = 0.5  # The share of the rounds that a try with fewer segments gets.
 

@@ -9,18 +9,18 @@ import numpy as np
 from leafseq_kernels.fitting.beam import Beam
 from leafseq_kernels.support.jit import Array, Reals
 
+from ..dose.bound import dual_forces, relax
 from ..dose.case import DoseCase
 from ..dose.objective import Objective
-from ..dose.relaxation import dual_forces, relax
 from ..segments.apertures import Apertures
 from ..support.clock import Deadline
 from ..support.progress import ignore
+from ..support.running import Pace, Run
 from .cells import Cells, leak_beyond
 from .dark_beams import beams_to_try
 from .demands import Demands
 from .outcome import fewest
 from .ports import Port
-from .running import Pace, Run
 from .splitting import Problem, search
 from .stage import Stage
 

@@ -17,12 +17,12 @@ from leafseq_kernels.support.jit import Reals
 
 from ..dose.objective import Objective
 from ..support.clock import Deadline
+from ..support.running import Pace
 from .budget import Budget
 from .cells import Cells
 from .demands import Demands
 from .draft import Draft
 from .outcome import Outcome
-from .running import Pace
 
 
 @dataclass(frozen=True)

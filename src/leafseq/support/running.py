@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple, TypeVar
 
-from ..support.clock import Deadline
-from ..support.notices import notify
-from ..support.options import flag, seconds
-from ..support.progress import ignore, progress_bar
-from ..support.spelling import label
-from ..support.workers import Workers, running, worker_count
+from .clock import Deadline
+from .notices import notify
+from .options import flag, seconds
+from .progress import ignore, progress_bar
+from .spelling import label
+from .workers import Workers, running, worker_count
 
 Result = TypeVar("Result")
 
