@@ -11,6 +11,7 @@ from .errors import InputError
 from .spelling import label
 
 _BOOLS = bool, np.bool_
+_MAX_EFFORT = 1e6
 
 
 def choice(name: str, value: object, allowed: Collection[str]) -> None:
@@ -55,3 +56,9 @@ def nonnegative(name: str, value: Any) -> float:
     if finite(name, value) < 0:
         raise InputError(f"{label(name)} is {value!r}; it must not be negative")
     return float(value)
+
+
+def check_effort(effort: Any) -> float:
+    if finite("effort", effort, positive=True) > _MAX_EFFORT:
+        raise InputError(f"{label('effort')} is {effort!r}; it must be at most {_MAX_EFFORT:g}")
+    return float(effort)

@@ -8,7 +8,7 @@ from .extras import require
 
 
 @contextmanager
-def progress_bar(wanted: bool, total: int, unit: str) -> Iterator[Callable[[int], Any]]:
+def progress_bar(wanted: bool, total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
     """Give a function that counts work done."""
     if not wanted:
         yield ignore

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple, TypeVar
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from .clock import Deadline
 from .notices import notify
 from .options import flag, seconds
 from .progress import ignore, progress_bar
 from .spelling import label
-from .workers import Workers, running, worker_count
+from .workers import Crew, Workers, processes_of, running, worker_count
 
 Result = TypeVar("Result")
 
@@ -31,10 +32,27 @@ class Pace(NamedTuple):
             self.tick(1)
 
 
+UNHURRIED = Pace(Deadline(), ignore)
+Task: TypeAlias = Callable[[Pace], Result]
+
+
 class Run(NamedTuple):
     time_limit: float | None
-    workers: Workers
+    workers: Workers | Crew
     progress: bool
+
+    @property
+    def crew(self) -> Crew | None:
+        return self.workers if isinstance(self.workers, Crew) else None
+
+    @contextmanager
+    def staffed(self) -> Iterator["Run"]:
+        """Give a run whose threads, if it has several, last for the block."""
+        if isinstance(self.workers, Crew | Executor) or (count := worker_count(self.workers)) == 1:
+            yield self
+        else:
+            with Crew(count) as crew:
+                yield self._replace(workers=crew)
 
     def deadline(self) -> Deadline:
         return Deadline(self.time_limit)
@@ -45,26 +63,41 @@ class Run(NamedTuple):
         )
 
     def all(
-        self, tasks: Sequence[Callable[[Pace], Result]], rounds: int, deadline: Deadline
+        self, tasks: Sequence[Task[Result]], rounds: int, deadline: Deadline, unit: str = "round"
     ) -> list[Result]:
-        """Run tasks of so many rounds each. Those that must wait share the time that is left."""
-        local = not isinstance(self.workers, Executor)
-        count = worker_count(self.workers)
-        waves, results = -(-len(tasks) // count), []
-        with progress_bar(self.progress, rounds * len(tasks), "round") as tick:
-            jobs = [
-                (task, deadline, waves - k // count, tick if local else ignore)
-                for k, task in enumerate(tasks)
-            ]
-            with running(_start, jobs, self.workers) as outcomes:
-                for outcome in outcomes:
-                    results.append(outcome)
-                    tick(0 if local else rounds)
-        return results
+        """Run tasks of so many rounds each. Those that must wait share the time that is left.
+
+        Each process of an executor gets all its tasks at once, so what they share travels once.
+        """
+        with progress_bar(self.progress, rounds * len(tasks), unit) as tick:
+            if not isinstance(self.workers, Executor):
+                return _in_waves(tasks, deadline, self.workers, tick)
+            threads = processes_of(self.workers)[: len(tasks)]
+            step = len(threads)
+            found: dict[int, Result] = {}
+            jobs = [(tasks[k::step], deadline, count, ignore) for k, count in enumerate(threads)]
+            with running(_in_waves, jobs, self.workers) as outcomes:
+                for k, outcome in enumerate(outcomes):
+                    found.update(zip(range(k, len(tasks), step), outcome, strict=True))
+                    tick(rounds * len(outcome))
+        return [found[k] for k in range(len(tasks))]
+
+
+def _in_waves(
+    tasks: Sequence[Task[Result]],
+    deadline: Deadline,
+    workers: Workers | Crew,
+    tick: Callable[[int], Any],
+) -> list[Result]:
+    count = workers.count if isinstance(workers, Crew) else worker_count(workers)
+    waves = -(-len(tasks) // count)
+    jobs = [(task, deadline, waves - k // count, tick) for k, task in enumerate(tasks)]
+    with running(_start, jobs, workers) as outcomes:
+        return list(outcomes)
 
 
 def _start(
-    task: Callable[[Pace], Result], deadline: Deadline, waves: int, tick: Callable[[int], Any]
+    task: Task[Result], deadline: Deadline, waves: int, tick: Callable[[int], Any]
 ) -> Result:
     return task(Pace(Deadline(deadline.left() / waves), tick))
 

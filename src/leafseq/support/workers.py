@@ -1,13 +1,14 @@
 """Run independent tasks here, in threads, or on the user's executor."""
 
+import itertools
 import numbers
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 from .clock import end_deadlines_on
 from .errors import InputError
@@ -15,6 +16,8 @@ from .spelling import label
 
 Workers: TypeAlias = int | Executor
 Result = TypeVar("Result")
+
+_POLL = 0.1  # Seconds.
 
 
 def worker_count(workers: Workers) -> int:
@@ -32,37 +35,80 @@ def worker_count(workers: Workers) -> int:
     return int(workers)
 
 
+class Crew:
+    """Threads whose tasks may share out work in turn. Leaving its block ends their deadlines.
+
+    They live for one call only, so a later fork inherits none.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.count, self._cancelled = count, threading.Event()
+        self.pool = ThreadPoolExecutor(
+            count, initializer=end_deadlines_on, initargs=(self._cancelled,)
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cancelled.set()
+        self.pool.shutdown()
+
+    def share(self, function: Callable[..., None], job: tuple[Any, ...], parts: int) -> None:
+        """Cover the parts with calls of ``function(*job, start, stop)``, on idle threads."""
+        count = min(self.count, parts)
+        own, *others = ((*job, k * parts // count, (k + 1) * parts // count) for k in range(count))
+        futures: list[Future[None]] = []
+        with suppress(RuntimeError):  # The crew is being sent home.
+            futures.extend(self.pool.submit(function, *task) for task in others)
+        function(*own)
+        for future, task in itertools.zip_longest(futures, others):
+            if not future or future.cancel():
+                function(*task)
+            else:
+                future.result()
+
+
 @contextmanager
 def running(
-    function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], workers: Workers
+    function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], workers: Workers | Crew
 ) -> Iterator[Iterator[Result]]:
-    """Give the results in order. Leaving the block cancels whatever is unfinished.
-
-    Threads live for one call only, so a later fork inherits none.
-    """
+    """Give the results in order. Leaving the block cancels whatever is unfinished."""
     tasks = list(tasks)
-    if isinstance(workers, Executor):
-        pool = workers
-    elif (count := min(worker_count(workers), len(tasks))) > 1:
-        cancelled = threading.Event()
-        pool = ThreadPoolExecutor(count - 1, initializer=end_deadlines_on, initargs=(cancelled,))
-    else:
-        yield (function(*task) for task in tasks)
-        return
-    futures = []
-    try:
-        for task in tasks:
-            call = _Once(function, task) if pool is workers else partial(function, *task)
-            futures.append(pool.submit(call))
-        yield (
-            (f.result() for f in futures) if pool is workers else _helping(function, tasks, futures)
-        )
-    finally:
-        for future in futures:
-            future.cancel()
-        if pool is not workers:
-            cancelled.set()
-            pool.shutdown()
+    futures: list[Future[Result]] = []
+    results: Iterator[Result]
+    with ExitStack() as stack:
+        if isinstance(workers, Crew | Executor):
+            pool = workers.pool if isinstance(workers, Crew) else workers
+            results = map(_awaited, futures)
+        elif (count := min(worker_count(workers), len(tasks))) > 1:
+            pool = stack.enter_context(Crew(count - 1)).pool
+            results = _helping(function, tasks, futures)
+        else:
+            yield (function(*task) for task in tasks)
+            return
+        try:
+            for task in tasks:
+                call = _Once(function, task) if pool is workers else partial(function, *task)
+                futures.append(pool.submit(call))
+            yield results
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+def _awaited(future: Future[Result]) -> Result:
+    """A plain wait would sleep through a Ctrl-C that the system hands to another thread."""
+    while not future.done():
+        wait([future], _POLL)
+    return future.result()
+
+
+def processes_of(executor: Executor) -> list[int]:
+    """Return the threads of each of an executor's workers, as far as it tells."""
+    if client := getattr(executor, "_client", None):  # Dask's.
+        return list(client.nthreads().values()) or [1]
+    return [1] * getattr(executor, "_max_workers", worker_count(executor))
 
 
 class _Once:
@@ -95,4 +141,4 @@ def _helping(
                     futures[mine].set_result(function(*tasks[mine]))
                 except Exception as error:
                     futures[mine].set_exception(error)
-        yield futures[k].result()
+        yield _awaited(futures[k])
