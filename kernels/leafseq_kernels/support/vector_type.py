@@ -87,6 +87,8 @@ def emit_conversion(context: Any, builder: Any, raw: Any, source: Any, kind: Vec
     target = context.get_value_type(kind)
     if source == kind.dtype:
         return raw
+    if isinstance(source, types.Float) and kind.dtype == types.float32:
+        return builder.fptrunc(raw, target)
     if isinstance(source, types.Float):
         return (builder.fpext if kind.real else builder.fptosi)(raw, target)
     signed = getattr(source, "signed", False)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from leafseq_kernels.support.jit import Array, Ints
+from leafseq_kernels.support.jit import Array, Ints, Reals
 
 from ..support.arrays import MAX_BIXELS, check_entries, check_nonnegative, check_shape, numeric
 from ..support.errors import InputError
@@ -129,6 +129,19 @@ class BixelGrid(ByValue):
         mask = self.index >= 0
         mask.flags.writeable = False
         return mask
+
+    @cached_property
+    def directions(self) -> Reals:
+        """(beams, 3): unit vectors. Without gantry angles, the beams go round in their order."""
+        count, angles = self.shape[0], self.gantry_angles
+        gantry = np.radians(np.arange(count) * 360 / count if None in angles else np.array(angles))
+        couch = np.radians(self.couch_angles or np.zeros(count))
+        across = np.sin(gantry)
+        directions = np.column_stack(
+            [across * np.cos(couch), across * np.sin(couch), np.cos(gantry)]
+        )
+        directions.flags.writeable = False
+        return directions
 
     def stack(self, flat: ArrayLike) -> Array:
         """Turn weights ``(..., k)`` into fields ``(..., beams, m, n)``, with 0 outside the mask."""
