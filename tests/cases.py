@@ -11,6 +11,8 @@ import pytest
 from hypothesis import strategies as st
 from scipy import sparse
 
+from leafseq import BixelGrid
+
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 SWEEP = ["none", "icc", "icc+tgc"]
@@ -78,6 +80,20 @@ def signed_fields(draw, rows=7, columns=8):
     field -= draw(st.sampled_from([0, 0, 1, field.mean()]))
     field += draw(st.sampled_from([0, 1])) * rng.random(field.shape)
     return field, rng.random(field.shape) < draw(st.sampled_from([1, 1, 0.7]))
+
+
+def small_case(seed, shape=(3, 4, 5), holes=0.15):
+    """A random case with holes, a zero column, zero weights and open-ended bounds."""
+    rng = np.random.default_rng(seed)
+    exists = rng.random(shape) >= holes
+    exists[:, 0, 0] = exists[:, -1, -1] = True
+    beam, y, x = rng.permutation(np.argwhere(exists)).T
+    dose = rng.random((30, len(x))) * (rng.random((30, len(x))) < 0.4)
+    dose[:, 0] = 0
+    lower = rng.choice([-np.inf, 0, 20, 20], 30)
+    upper = lower.clip(0) + rng.choice([0, 0, 5, np.inf], 30)
+    goals = {"lower": lower, "upper": upper, "weights": rng.choice([0, 0.5, 1, 3], 30)}
+    return dose, BixelGrid(x, y, beam=beam, bixel_mm=1), goals
 
 
 fit_options = st.fixed_dictionaries(

@@ -11,8 +11,10 @@ from .change.tradeoff import tradeoff
 from .convex.best_segment import best_segment
 from .convex.projection import Projector, project, prox
 from .dose.case import DoseCase
+from .dose.fit_fluence import fit_fluence
 from .dose.goals import Band, DoseVolume, MeanDose
 from .dose.histogram import Histogram
+from .dose.result import FluenceFit
 from .files import read, write_dicom, write_json
 from .files.checking import check
 from .files.dose_case import read_dose_case
@@ -28,7 +30,13 @@ from .machine.placed import PlacedApertures
 from .machine.sliding_window import sliding_window
 from .machine.trajectory import Trajectory
 from .machine.violations import Violation
-from .plot import plot_dvh, plot_plan, plot_segmentation, plot_tradeoff, plot_trajectory
+from .plot import (
+    plot_dvh,
+    plot_plan,
+    plot_segmentation,
+    plot_tradeoff,
+    plot_trajectory,
+)
 from .segments.apertures import Apertures
 from .segments.quantize import quantize
 from .segments.segment import segment, segment_many
@@ -62,6 +70,7 @@ __all__ = [
     "DoseVolume",
     "Field",
     "FileNotice",
+    "FluenceFit",
     "Geometry",
     "Histogram",
     "InputError",
@@ -88,6 +97,7 @@ __all__ = [
     "fields_from_bixels",
     "fit",
     "fit_dose",
+    "fit_fluence",
     "min_max_sequence",
     "plot_dvh",
     "plot_plan",

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from fit_checker import score
 from leafseq import Band, BixelGrid, DoseCase, DoseVolume, InputError, MeanDose
+from leafseq.dose.objective import Objective
 
 GRID = BixelGrid([0, 2, 1, 0], [0, 0, 1, 1], bixel_mm=1)
 DOSE = np.random.default_rng(0).integers(0, 9, (12, 4))
@@ -32,7 +33,7 @@ def test_the_objective_is_the_sum_of_its_parts_in_both_forms(form):
     slopes = (2 * np.arange(12) * (d - d.clip(10, 30)) + sum(goal(d)[1] for goal in goals)) @ DOSE
     value, gradient = case.objective(fluence)
     assert (value, gradient) == (pytest.approx(expected), pytest.approx(slopes))
-    quick = case.prepared()
+    quick = Objective(case.prepared(), np.arange(GRID.shape[0]))
     value, gradient = quick.evaluate(GRID.stack(fluence) / quick.fluence_unit)
     assert value * quick.value_unit == pytest.approx(expected, rel=1e-5)
     in_units = quick.value_unit / quick.fluence_unit
@@ -44,7 +45,7 @@ def test_threads_share_the_fast_copy_and_pickles_leave_it_out():
     size = len(pickle.dumps(case))
     with ThreadPoolExecutor(4) as pool:
         copies = list(pool.map(lambda _: case.prepared(), range(8)))
-    assert len({id(each.curvature) for each in copies}) == 1
+    assert len({id(each) for each in copies}) == 1
     assert len(pickle.dumps(case)) == size
     assert pickle.loads(pickle.dumps(case)) == case != replace(case, goals=GOALS[1:])
     assert case != replace(case, dose=2 * case.dose)

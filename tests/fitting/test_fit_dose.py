@@ -9,24 +9,10 @@ from hypothesis import given
 from scipy import sparse
 
 from benchmarks.dose.phantom import phantom
-from cases import fit_options, interrupted_after, seeds
+from cases import fit_options, interrupted_after, seeds, small_case
 from fit_checker import assert_legal, convex_optimum, delivered, score
 from leafseq import BixelGrid, DoseCase, FileNotice, InputError, fit_dose
 from reference import legal_masks
-
-
-def small_case(seed, shape=(3, 4, 5), holes=0.15):
-    """A random case with holes, a zero column, zero weights and open-ended bounds."""
-    rng = np.random.default_rng(seed)
-    exists = rng.random(shape) >= holes
-    exists[:, 0, 0] = exists[:, -1, -1] = True
-    beam, y, x = rng.permutation(np.argwhere(exists)).T
-    dose = rng.random((30, len(x))) * (rng.random((30, len(x))) < 0.4)
-    dose[:, 0] = 0
-    lower = rng.choice([-np.inf, 0, 20, 20], 30)
-    upper = lower.clip(0) + rng.choice([0, 0, 5, np.inf], 30)
-    goals = {"lower": lower, "upper": upper, "weights": rng.choice([0, 0.5, 1, 3], 30)}
-    return dose, BixelGrid(x, y, beam=beam, bixel_mm=1), goals
 
 
 def total(result, options):

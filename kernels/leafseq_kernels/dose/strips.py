@@ -1,22 +1,31 @@
-"""A dose matrix stored by voxel, in strips of neighbouring bixels, and the objective's gradient.
+"""A dose matrix stored by voxel, in strips of neighbouring bixels.
 
-Idea: the bixels that reach a voxel lie side by side, so eight of them fit one vector of float32
-with little padding. One pass then finds each voxel's dose and, only if that is out of bounds, adds
-its pull to the gradient.
-Matrices without such neighbours are stored in strips of one.
-Invariant: a voxel's strips ascend, and hold each of its entries once.
-Cost: O(nonzeros) a pass.
+Idea: the bixels that reach a voxel lie side by side, so eight of them fit one vector with little
+padding. Matrices without such neighbours are stored in strips of one. Entries are relative to their
+voxel's largest, so that 16 bits can hold them.
+Invariant: a row's strips ascend, hold each of its entries once, and each hold those of one beam.
+So the matrix of some beams is a copy of whole runs of strips.
+Cost: O(entries), and for some beams O(their entries + rows * beams).
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..support.jit import Array, Ints, Reals, inline, kernel, lean_kernel
-from ..support.lanes import fill, load, store, total, zeros
-from ..support.vector_type import Vector
+from ..support.jit import Array, Ints, Reals, lean_kernel
+from ..support.lanes import get, load, prefetch, put, store, zeros
 
 WIDE = 8
+LARGEST = 65535.0
+"""What is stored for a row's largest entry."""
+
+_AHEAD = 3  # Rows.
+
+END, PLACE, SUM, TOP = range(4)
+"""Of a voxel's tally: the end of its latest strip; its latest place and entry; its largest."""
+
+Strips: TypeAlias = tuple[Array, Array, Ints, Reals]
+"""Values [strip, lane]; each strip's first place; each row's first strip; each row's factor."""
 
 
 class Columns(NamedTuple):
@@ -27,126 +36,75 @@ class Columns(NamedTuple):
     indptr: Array
     order: Ints
     places: Ints  # Of those columns, in the flat stack.
+    size: int  # The places of one beam.
 
 
-class Strips(NamedTuple):
-    values: Array  # float32 [strip, lane]
-    starts: Array  # uint32 [strip]: the place of its first bixel.
-    first: Ints  # [voxel]: its first strip.
-
-
-class Terms(NamedTuple):
-    first: Ints  # [voxel]: its first row of the table.
-    table: Reals  # [term, lower bound or upper bound or weight]
-
-
-@kernel
-def count_strips(columns: Columns, last: Ints, counts: Ints) -> None:
-    """Count each voxel's entries and wide strips. `last` is the start of its latest strip."""
-    _, indices, indptr, order, places = columns
+@lean_kernel
+def count_strips(columns: Columns, width: int, tally: Reals, counts: Array) -> None:
+    """Count the strips of each voxel and beam. An entry may be given as a sum of several."""
+    data, indices, indptr, order, places, size = columns
     for c in range(len(order)):
+        place, beam = places[c], places[c] // size
+        end = min(place + width, size * (beam + 1))
         for k in range(indptr[order[c]], indptr[order[c] + 1]):
-            v = indices[k]
-            fresh = places[c] >= last[v] + WIDE
-            last[v] = places[c] if fresh else last[v]
-            counts[v, 0] += 1
-            counts[v, 1] += int(fresh)
-
-
-@kernel
-def fill_strips(columns: Columns, strips: Strips, used: Ints, scale: float) -> None:
-    """Add entries to zeroed strips. `used` counts each voxel's strips so far."""
-    data, indices, indptr, order, places = columns
-    values, starts, first = strips
-    width = values.shape[1]
-    for c in range(len(order)):
-        for k in range(indptr[order[c]], indptr[order[c] + 1]):
-            v = indices[k]
-            if used[v] == 0 or width == 1 or places[c] >= starts[first[v] + used[v] - 1] + width:
-                starts[first[v] + used[v]] = places[c]
-                used[v] += 1
-            strip = first[v] + used[v] - 1
-            values[strip, places[c] - starts[strip]] += scale * data[k]
+            v = np.uint64(indices[np.uint64(k)])
+            fresh = place >= tally[v, END]
+            counts[v, beam] += int(fresh)
+            tally[v, END] = max(tally[v, END], end * fresh)
+            tally[v, SUM] = data[np.uint64(k)] + tally[v, SUM] * (tally[v, PLACE] == place)
+            tally[v, PLACE], tally[v, TOP] = place, max(tally[v, TOP], tally[v, SUM])
 
 
 @lean_kernel
-def scatter(data: Array, indices: Array, indptr: Array, amounts: Reals, out: Reals) -> None:
-    """Add each line of a compressed matrix, times its amount, to `out`."""
-    for line in range(len(amounts)):
-        if amounts[line] != 0:
-            for k in range(indptr[line], indptr[line + 1]):
-                out[np.uint64(indices[np.uint64(k)])] += amounts[line] * data[np.uint64(k)]
+def fill_strips(columns: Columns, tally: Reals, latest: Ints, values: Array, starts: Array) -> None:
+    """Put entries in zeroed strips. The tally is zero again, but for TOP, which is 0 to skip.
 
-
-@lean_kernel
-def gather(data: Array, indices: Array, indptr: Array, amounts: Reals, out: Reals) -> None:
-    """Set `out` to the product of each line of a compressed matrix with the amounts."""
-    for line in range(len(out)):
-        product = 0.0
-        for k in range(indptr[line], indptr[line + 1]):
-            product += amounts[np.uint64(indices[np.uint64(k)])] * data[np.uint64(k)]
-        out[line] = product
-
-
-@inline
-def _pull(strips: Strips, v: int, force: float, gradient: Array, like: Vector) -> None:
-    values, starts, first = strips
-    factor, width = fill(like, force), len(like)
-    for s in range(first[v], first[v + 1]):
-        at = starts[np.uint64(s)]
-        store(gradient, at, load(gradient, at, like) + factor * load(values, s * width, like))
-
-
-@lean_kernel
-def pull(strips: Strips, forces: Reals, gradient: Array) -> None:
-    """Add the voxels' rows, each times its force, to a gradient as `evaluate` takes it."""
-    for v in range(len(forces)):
-        if forces[v] != 0 and strips.values.shape[1] == WIDE:
-            _pull(strips, v, forces[v], gradient, zeros(gradient, WIDE))
-        elif forces[v] != 0:
-            _pull(strips, v, forces[v], gradient, zeros(gradient, 1))
-
-
-@inline
-def _pass(
-    strips: Strips,
-    terms: Terms,
-    voxels: Ints,
-    fluence: Array,
-    out: tuple[Reals, Array],
-    like: Vector,
-) -> float:
-    (values, starts, first), (dose, gradient) = strips, out
-    width, objective = len(like), 0.0
-    for v in voxels:
-        even = odd = like
-        for s in range(first[v], first[v + 1] - 1, 2):
-            even = even + load(values, s * width, like) * load(fluence, starts[np.uint64(s)], like)
-            odd = odd + load(values, (s + 1) * width, like) * load(
-                fluence, starts[np.uint64(s + 1)], like
-            )
-        if (first[v + 1] - first[v]) & 1:
-            s = first[v + 1] - 1
-            even = even + load(values, s * width, like) * load(fluence, starts[s], like)
-        dose[v] = total(even + odd)
-        force = 0.0
-        for t in range(terms.first[v], terms.first[v + 1]):
-            excess = dose[v] - min(max(dose[v], terms.table[t, 0]), terms.table[t, 1])
-            objective += terms.table[t, 2] * excess * excess
-            force += 2 * terms.table[t, 2] * excess
-        if force != 0:
-            _pull(strips, v, force, gradient, like)
-    return objective
-
-
-@kernel
-def evaluate(
-    strips: Strips, terms: Terms, voxels: Ints, fluence: Array, out: tuple[Reals, Array]
-) -> float:
-    """Return the objective of some voxels; set their dose and add to the gradient.
-
-    `fluence` and the gradient are float32, by place, with WIDE entries of padding.
+    `latest` is the strip before each voxel's next.
     """
-    if strips.values.shape[1] == WIDE:
-        return _pass(strips, terms, voxels, fluence, out, zeros(fluence, WIDE))
-    return _pass(strips, terms, voxels, fluence, out, zeros(fluence, 1))
+    data, indices, indptr, order, places, size = columns
+    width, rounding = values.shape[1], 0.5 * (values.itemsize == 2)
+    for c in range(len(order)):
+        place = places[c]
+        end = min(place + width, size * (place // size + 1))
+        for k in range(indptr[order[c]], indptr[order[c] + 1]):
+            v = np.uint64(indices[np.uint64(k)])
+            if not tally[v, TOP]:
+                continue
+            if place >= tally[v, END]:
+                tally[v, END], latest[v] = end, latest[v] + 1
+                put(starts, latest[v], place)
+            tally[v, SUM] = data[np.uint64(k)] + tally[v, SUM] * (tally[v, PLACE] == place)
+            tally[v, PLACE], at = place, latest[v] * width + place - get(starts, latest[v])
+            put(values, at, tally[v, SUM] / tally[v, TOP] * LARGEST + rounding)
+
+
+@lean_kernel
+def count_chosen(runs: Ints, beams: Ints, first: Ints) -> None:
+    """Fill in each row's first strip. ``runs[row, beam]`` is that of a beam in the whole."""
+    first[0] = count = 0
+    for row in range(len(runs)):
+        for beam in beams:
+            at = row * runs.shape[1] + beam
+            count += get(runs, at + 1) - get(runs, at)
+        first[row + 1] = count
+
+
+@lean_kernel
+def copy_chosen(whole: Strips, runs: Ints, beams: Ints, size: int, chosen: Strips) -> None:
+    """Copy the strips of some beams, for a stack of only those."""
+    values, count = chosen[0], 0
+    wide, single = zeros(values, WIDE), zeros(values, 1)
+    for row in range(len(runs)):
+        for k in range(len(beams)):
+            at = row * runs.shape[1] + beams[k]
+            ahead = get(runs, min(at + _AHEAD * runs.shape[1], runs.size - 1))
+            prefetch(whole[0], ahead * WIDE, 1)
+            prefetch(whole[0], ahead * WIDE + 4 * WIDE, 1)
+            prefetch(whole[1], ahead, 1)
+            for s in range(get(runs, at), get(runs, at + 1)):
+                if values.shape[1] == WIDE:
+                    store(values, count * WIDE, load(whole[0], s * WIDE, wide))
+                else:
+                    store(values, count, load(whole[0], s, single))
+                put(chosen[1], count, get(whole[1], s) + (k - beams[k]) * size)
+                count += 1

@@ -1,120 +1,110 @@
-"""The convex problem without a limit on segments: a start for the search, and a proven bound.
+"""A proven bound, from the dual of the convex problem without a limit on segments.
 
 For any force y on each voxel under which no segment gains more than the penalty on time, no plan
 scores below ``-sum(y² / (4 * weight) + y * (upper if y > 0 else lower))``. The forces at a nearly
 optimal fluence nearly qualify; they are raised until they do, and then checked in full precision.
-The steps ignore ICC: forces that qualify without it qualify with it.
 """
-
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Array, Reals
+from leafseq_kernels.support.jit import Ints, Reals
 
 from ..convex.best_segment import best_segment
-from ..convex.projection import prox
-from ..machine.bixels import BixelGrid
+from ..support.clock import Deadline
 from ..support.constraints import ConvexConstraint
-from .matrix import DoseMatrix
+from ..support.running import UNHURRIED, Pace
+from .case import DoseCase
+from .descent import glide
+from .free_fluence import Aim, Free, settle
 from .objective import Objective
-from .prescription import Prescription, UndefinedError
 
 _ROUNDING = 1e-9
+_MARGIN = 1e-7  # Of the greatest force.
+_TRUSTED = 0.97  # Of a repair, which the quick matrix works out.
+_RESTING = 0.15  # Plain steps for each quasi-Newton one, which leave a rough gradient behind.
 _REPAIRS = 40
-_REPAIR_GROWTH = 1.3
-_TRIAL_STEPS, _STIFFER, _TRIALS = 80, 3.0, 12
+_FIRST_REPAIR, _REPAIR_GROWTH = 2, 1.8
 
 
-def relax(
-    objective: Objective,
-    fluence: Reals,
-    penalty: float,
-    steps: Iterable[Any],
-    mask: Array | None = None,
-) -> Reals:
-    """Take accelerated proximal steps from a stack. Only the bixels of `mask` may be lit."""
-    mask = objective.mask if mask is None else mask
-    ahead = fluence = mask * fluence
-    step = mask / np.where(mask, objective.curvature, 1)
-    for k, _ in enumerate(steps):
-        gradient = objective.gradient(ahead)
-        if penalty:
-            new = prox(ahead - gradient, penalty, mask=mask)
-        else:
-            new = np.maximum(ahead - step * gradient, 0)
-        ahead, fluence = new + k / (k + 3) * (new - fluence), new
-    return fluence
-
-
-def calibrated(objective: Objective, prescription: Prescription) -> Objective:
-    """Where the curvature is only an estimate, raise it for as long as shorter steps do better."""
-    if all(getattr(other.goal, "quadratic", False) for other in prescription.others):
-        return objective
-    least, best, dark = np.inf, objective, np.zeros(objective.mask.shape)
-    for k in range(_TRIALS):
-        trial = objective.copy(stiffer=_STIFFER**k)
-        try:
-            with np.errstate(all="ignore"):
-                reached = relax(trial, dark, 0, range(_TRIAL_STEPS))
-                value = trial.evaluate(reached)[0] * trial.value_unit
-        except UndefinedError:  # Steps that are too long can overflow.
-            if k == _TRIALS - 1 and least == np.inf:
-                raise
-            continue
-        if value >= least:
-            break
-        if value < least:
-            least, best = value, trial
-    return best
-
-
-def dual_forces(objective: Objective, fluence: Reals, penalty: float) -> Reals:
-    """Return a force for each term, in the user's units. They qualify, but for bad luck."""
-    mask, (lower, upper, weights) = objective.mask, objective.terms.T
-    gradient = objective.evaluate(fluence)[1]
-    dose = objective.dose[objective.voxels]
-    forces = 2 * weights * (dose - dose.clip(lower, upper))
-    allowed = np.zeros(mask.shape)  # A gain for each bixel that no segment can turn into a profit.
-    if penalty:
-        moved = fluence - gradient
-        allowed = moved - prox(moved, penalty, mask=mask)
-    bound = np.zeros_like(objective.terms)  # Only voxels at a bound can take more force cheaply.
-    bound[:, 2] = weights * (forces != 0)
-    pull = objective.bands(np.ones(mask.shape), bound)[1]
-    margin = 1e-6 * np.abs(forces).max(initial=0) * pull / (pull.max() or 1)
-    extra, raised = np.zeros(mask.shape), np.zeros(mask.shape)
-    for k in range(_REPAIRS):
-        lack = mask * (margin - gradient - raised - allowed).clip(0)
-        if k and not (lack > margin / 2).any():
-            break
-        extra += _REPAIR_GROWTH**k * lack / np.where(mask, objective.curvature, 1)
-        raised = objective.bands(extra, bound)[1]
-    forces += 2 * bound[:, 2] * objective.dose[objective.voxels]
-    in_users_units: Reals = forces * (objective.value_unit / objective.dose_unit)
-    return in_users_units
+def at_rest(objective: Objective, free: Free, aim: Aim | None, pace: Pace = UNHURRIED) -> Free:
+    """Return a fluence at which the bands' gradient is small. With an `aim`, first settle it."""
+    objective, left = objective.copy(bands_only=True), pace.deadline.left()
+    if not objective.terms[:, 0].max(initial=0) > 0:  # No dose at all meets these bands best.
+        return free._replace(last=np.zeros(objective.mask.shape), steps=0, allowed=0.0)
+    if aim:
+        free = settle(objective, free.last, aim, Pace(Deadline((1 - _RESTING) * left), pace.tick))
+    steps = int(_RESTING * free.steps)
+    return free._replace(last=glide(objective, free.last, steps, pace.deadline, free.allowed))
 
 
 def proven_bound(
-    matrix: DoseMatrix,
-    grid: BixelGrid,
-    prescription: Prescription,
-    forces: Reals,
+    case: DoseCase,
+    objective: Objective,
+    free: Free,
     penalty: float,
     constraint: ConvexConstraint | None,
 ) -> float:
-    """Return a lower bound on the bands from any forces, using only the user's own matrix.
+    """Return a lower bound for the objective's beams, from a fluence at rest.
 
     With no `constraint`, segments may also open where there is no bixel.
     """
-    lower, upper, weights = prescription.terms.T
-    up = np.where(upper < np.inf, forces.clip(0), 0)
-    down = np.where(lower > -np.inf, (-forces).clip(0), 0)
-    cost, gain = (
-        grid.stack(matrix.slopes(np.bincount(prescription.voxels, part, matrix.voxels)))
-        for part in (up, down)
+    forces = _raised_forces(case, objective.copy(bands_only=True), free)
+    return _checked(case, objective.beams, forces, penalty, constraint)
+
+
+def _raised_forces(case: DoseCase, objective: Objective, free: Free) -> Reals:
+    """Return a force for each term, in the user's units. They qualify, but for bad luck."""
+    mask, rows, passes = objective.mask, objective.rows, objective.passes
+    lower, upper, weights = objective.terms.T
+    objective.evaluate(free.last)
+    dose, unit = passes.dose[rows.term_rows], objective.value_unit / rows.dose_unit
+    forces, in_users_units = (
+        2 * weights * (dose - dose.clip(lower, upper)),
+        np.zeros(rows.term_count),
     )
+    in_users_units[rows.kept] = unit * forces
+    cost, gain = _slopes(case, objective.beams, case.prescription.voxels, in_users_units)
+    gradient = np.zeros(mask.shape) + free.allowed
+    gradient[mask] += (cost - gain) * (objective.fluence_unit / objective.value_unit)
+
+    springs = np.zeros_like(objective.terms)  # Only voxels at a bound can take more force cheaply.
+    springs[:, 2] = weights * (forces != 0)
+    due = np.full(len(passes.dose), np.inf)
+    due[rows.term_rows[forces != 0]] = 0
+    job = (rows.first, springs), (due, np.zeros(len(due)), 0.0)
+    passes.move_to(np.ones(mask.shape))
+    pull = passes.bands(*job)[1]
+    margin = _MARGIN * np.abs(forces).max(initial=0) * pull / (pull.max() or 1)
+    extra, raised = np.zeros(mask.shape), np.zeros(mask.shape)
+    softness = 1 / np.where(mask, objective.curvature, 1)
+    for k in range(_REPAIRS):
+        lack = np.maximum(margin - gradient - _TRUSTED * raised, 0)
+        if k and not (lack > margin / 2)[pull > 0].any():
+            break
+        extra += _FIRST_REPAIR * _REPAIR_GROWTH**k * lack * softness
+        passes.move_to(extra)
+        raised = passes.bands(*job)[1]
+    in_users_units[rows.kept] += unit * 2 * springs[:, 2] * passes.dose[rows.term_rows]
+    return in_users_units
+
+
+def _slopes(case: DoseCase, beams: Ints, voxels: Ints, forces: Reals) -> Reals:
+    """Return what the bixels cost under the upward forces, and gain under the downward ones."""
+    both = np.empty((case.matrix.voxels, 2))
+    for k, sign in enumerate((1, -1)):
+        both[:, k] = np.bincount(voxels, np.maximum(sign * forces, 0), len(both))
+    return case.matrix.two_slopes(both, case.grid.index[beams][case.grid.mask[beams]]).T
+
+
+def _checked(
+    case: DoseCase, beams: Ints, forces: Reals, penalty: float, constraint: ConvexConstraint | None
+) -> float:
+    """Return a lower bound from any forces, using only the user's own matrix."""
+    forced = np.flatnonzero(forces)
+    forces, voxels = forces[forced], case.prescription.voxels[forced]
+    lower, upper, weights = case.prescription.terms[forced].T
+    up, down = np.maximum(forces, 0) * (upper < np.inf), np.maximum(-forces, 0) * (lower > -np.inf)
+    mask, (cost, gain) = case.grid.mask[beams], _slopes(case, beams, voxels, up - down)
     gain *= 1 + _ROUNDING
 
     def value(up: Reals, down: Reals, largest: float) -> float:
@@ -130,6 +120,10 @@ def proven_bound(
     # Either weaken the downward forces until no bixel gains, or all until no segment profits.
     share = (cost[gain > cost] / gain[gain > cost]).min(initial=1)
     bound = value(up, share * down, np.inf)
-    mask = grid.mask if constraint else None
-    best = best_segment(gain - cost, constraint=constraint or "none", mask=mask)[0].max()
-    return max(0.0, bound, value(up, down, penalty / best) if best else 0.0)
+    if penalty:
+        net = np.zeros(mask.shape)
+        net[mask] = gain - cost
+        shapes = {"constraint": constraint, "mask": mask} if constraint else {}
+        if best := best_segment(net, **shapes)[0].max():  # type: ignore[arg-type]
+            bound = max(bound, value(up, down, penalty / best))
+    return max(0.0, bound)

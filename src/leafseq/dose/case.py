@@ -17,11 +17,12 @@ from ..support.arrays import check_finite, check_nonnegative, numeric, require_a
 from ..support.errors import InputError
 from ..support.options import choice, whole_number
 from ..support.results import ByValue
-from .bound import calibrated
 from .goals import (
     AnyGoal,
+    DoseVolume,
     Goal,
     Mark,
+    MeanDose,
     band_marks,
     check_bounds,
     check_voxels,
@@ -30,7 +31,7 @@ from .goals import (
 )
 from .histogram import Histogram
 from .matrix import DoseMatrix
-from .objective import Objective
+from .prepared import Prepared
 from .prescription import Prescription, goal_name
 from .pyradplan import case_arguments
 
@@ -163,14 +164,23 @@ class DoseCase(ByValue):
     def prescription(self) -> Prescription:
         return Prescription.of(self.lower, self.upper, self.weights, self.goals)
 
-    def prepared(self) -> Objective:
-        """Return the quick form of the objective, for one thread. Its matrix is built once."""
+    def prepared(self) -> Prepared:
+        """Return what all fits share, which is built once."""
         with vars(self).setdefault("_lock", threading.Lock()):
             if "_prepared" not in vars(self):
-                objective = Objective(self.matrix, self.prescription, self.grid.mask)
-                vars(self)["_prepared"] = calibrated(objective, self.prescription)
-        shared: Objective = vars(self)["_prepared"]
-        return shared.copy()
+                vars(self)["_prepared"] = Prepared(self.matrix, self.prescription, self.grid)
+        shared: Prepared = vars(self)["_prepared"]
+        return shared
+
+    def sample(self) -> "DoseCase":
+        """Return a tiny case of two beams that needs the same compiled code."""
+        beam, y, x = np.indices((2, 2, 2)).reshape(3, -1)
+        grid, voxels = BixelGrid(5 * x, 5 * y, beam=beam, bixel_mm=5), np.arange(2)
+        goals = [DoseVolume(voxels, volume=1, lower=2), MeanDose(voxels)] * bool(self.goals)
+        matrix = self.matrix.sample(grid)
+        sample = DoseCase(matrix.entries, grid, lower=[1, 2, 3, 1] * 2, upper=4, goals=goals)
+        vars(sample)["matrix"] = matrix
+        return sample
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}

@@ -1,20 +1,14 @@
-"""The user's dose matrix: checked, read a part at a time, and copied once into strips."""
+"""The user's dose matrix: checked, read a part at a time, and multiplied in full precision."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.dose.strips import (
-    WIDE,
-    Columns,
-    Strips,
-    count_strips,
-    fill_strips,
-    gather,
-    scatter,
-)
-from leafseq_kernels.support.jit import Array, Reals
+from leafseq_kernels.dose.products import gather, gather_two, scatter
+from leafseq_kernels.dose.strips import Columns
+from leafseq_kernels.support.jit import Array, Ints, Reals
 
 from ..machine.bixels import BixelGrid
 from ..support.arrays import numeric, place
@@ -22,6 +16,7 @@ from ..support.errors import InputError
 
 _PART = 2**21  # Entries. Ctrl-C gets through between parts.
 _CONVERTED = 2**17  # Entries of a part that has to be converted, which takes memory.
+_LARGE, _WORTH_A_COPY = 2**16, 2**24  # Entries.
 
 
 class DoseMatrix:
@@ -46,24 +41,32 @@ class DoseMatrix:
         self.entries, self.voxels = dose, dose.shape[0]
         self._places = np.flatnonzero(grid.mask)
         self._order = grid.index.reshape(-1)[self._places]
-        self.largest = _largest_entry(dose)
+        self.largest, self.shape = _largest_entry(dose), grid.shape
+        self.is_large: bool = dose.size > _LARGE
 
-    def sample(self) -> Any:
-        """Return a 4 x 4 matrix that kernels take in the same types."""
+    @cached_property
+    def kind(self) -> tuple[Any, ...]:
+        """What decides which compiled code it needs."""
+        _, like = next(self.parts())
+        return like.data.dtype, like.indices.dtype, like.indptr.dtype, self.is_large
+
+    def sample(self, grid: BixelGrid) -> "DoseMatrix":
+        """Return an identity for a small grid, which kernels take in the same types as this."""
         from scipy import sparse
 
-        _, like = next(self._parts())
-        sample = sparse.csc_array(np.eye(4, dtype=like.data.dtype))
-        sample.indices, sample.indptr = (
-            np.arange(4, dtype=like.indices.dtype),
-            np.arange(5, dtype=like.indptr.dtype),
-        )
+        (data, indices, indptr, _), count = self.kind, len(grid)
+        entries = sparse.csc_array(np.eye(count, dtype=data))
+        entries.indices = np.arange(count, dtype=indices)
+        entries.indptr = np.arange(count + 1, dtype=indptr)
+        sample = DoseMatrix(entries, grid)
+        sample.is_large = self.is_large
         return sample
 
-    def _parts(self) -> Iterator[tuple[slice, Columns]]:
+    def parts(self) -> Iterator[tuple[slice, Columns]]:
         """Yield some voxels, and some or all of their columns."""
         dose = self.entries
         entries = dose.size  # Of a sparse matrix, this counts the stored ones.
+        size = self.shape[1] * self.shape[2]
         direct = getattr(dose, "format", "") == "csc"
         voxels = self.voxels if direct else max(1, self.voxels * _CONVERTED // max(1, entries))
         for first in range(0, self.voxels, voxels):
@@ -72,29 +75,34 @@ class DoseMatrix:
             step = max(1, len(self._order) * _PART // max(1, part.nnz))
             for k in range(0, len(self._order), step):
                 chosen = self._order[k : k + step], self._places[k : k + step]
-                yield rows, Columns(part.data, part.indices, part.indptr, *chosen)
+                yield rows, Columns(part.data, part.indices, part.indptr, *chosen, size)
 
-    def strips(self, scale: float) -> Strips:
-        """Return the matrix times `scale`, in wide strips if that takes about as little memory."""
-        last, counts = np.full(self.voxels, -WIDE), np.zeros((self.voxels, 2), np.int64)
-        for rows, columns in self._parts():
-            count_strips(columns, last[rows], counts[rows])
-        entries, strips = counts.sum(axis=0)
-        wide = bool(strips * (WIDE + 1) <= max(2.5 * entries, 2**20))
-        first = np.concatenate([[0], counts[:, int(wide)].cumsum()])
-        values = np.zeros((first[-1], WIDE if wide else 1), np.float32)
-        starts, used = np.empty(first[-1], np.uint32), np.zeros(self.voxels, np.int64)
-        for rows, columns in self._parts():
-            fill_strips(columns, Strips(values, starts, first[rows]), used[rows], scale)
-        return Strips(values, starts, first)
-
-    def dose(self, fluence: Array) -> Reals:
-        """Return the dose of a flat fluence, in full precision."""
-        return _product(self.entries, fluence)
+    def dose(self, fluence: Array, few: bool = False) -> Reals:
+        """Return the dose of a flat fluence. With `few`, it is dark in most beams."""
+        return _product(self._by_column if few else self.entries, fluence)
 
     def slopes(self, forces: Array) -> Reals:
-        """Return each bixel's product with forces on the voxels, in full precision."""
+        """Return each bixel's product with forces on the voxels."""
         return _product(self.entries, forces, transposed=True)
+
+    def two_slopes(self, forces: Reals, bixels: Ints) -> Reals:
+        """As `slopes`, for some bixels and two columns of forces."""
+        dose = self._by_column if len(bixels) < len(self._order) else self.entries
+        if getattr(dose, "format", "") != "csc":
+            return np.column_stack([self.slopes(own)[bixels] for own in forces.T])
+        out = np.empty((dose.shape[1], 2))
+        gather_two(dose.data, dose.indices, dose.indptr, bixels, forces, out)
+        return out[bixels]
+
+    @cached_property
+    def _by_column(self) -> Any:
+        """A small matrix is worth a copy in which a few beams can be read without the rest."""
+        from scipy import sparse
+
+        if getattr(self.entries, "format", "") == "csc" or self.entries.size > _WORTH_A_COPY:
+            return self.entries
+        dense = isinstance(self.entries, np.ndarray)
+        return _as_csc(self.entries) if dense else sparse.csc_array(self.entries)
 
 
 def _product(matrix: Any, vector: Array, transposed: bool = False) -> Reals:

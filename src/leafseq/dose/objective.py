@@ -1,116 +1,101 @@
-"""The objective in units of its own scale, with a quick gradient."""
+"""The objective on some beams, in units of its own scale, with a quick gradient."""
 
 import copy
 from typing import Self
 
 import numpy as np
 
-from leafseq_kernels.dose.strips import WIDE, Terms, evaluate, pull
 from leafseq_kernels.support.jit import Array, Ints, Reals
 
-from ..support.errors import InputError
-from .goals import Goal
-from .matrix import DoseMatrix
-from .prescription import Prescription
-from .scales import best_multiple, voxel_curvatures
+from ..support.workers import Crew
+from .prepared import Prepared
+from .quick_matrix import Passes
 
-_RESCREEN = 12  # Passes after which all voxels are looked at again.
-_NEAR = 0.03  # Of the prescription: how close to a bound a voxel is watched in between.
 _FLATTEST = 1e-4  # No bixel's curvature counts as less.
-_DIMMEST = 1e-9  # The least fluence whose dose a goal is shown: many have no gradient at 0.
-_MAX_UNIT = 1e90
+_DRIFT = 0.5  # A voxel's dose is taken to change by this share of a typical bixel's, at most.
 
 
 class Objective:
-    """One unit of fluence here is `fluence_unit` of the user's, and one of value `value_unit`.
+    """A function of the stack of these beams, for one thread.
 
-    An even fluence of 1 gives about the prescribed dose, and the greatest curvature is 1. So
-    nothing that follows depends on the user's units. `curvature` bounds the Hessian by a diagonal.
+    One unit of fluence here is `fluence_unit` of the user's, and one of value `value_unit`. An even
+    fluence of 1 gives about the prescribed dose, and the greatest curvature is 1. So nothing that
+    follows depends on the user's units. `curvature` bounds the Hessian by a diagonal.
     """
 
-    def __init__(self, matrix: DoseMatrix, prescription: Prescription, mask: Array) -> None:
-        largest, count = matrix.largest or 1, matrix.voxels
-        self.mask, self.voxels, self._others = mask, prescription.voxels, prescription.others
-        self._strips, self._fluence = matrix.strips(1 / largest), np.zeros(mask.size + WIDE, "f4")
-        self.dose, self._all = np.zeros(count), np.arange(count)
-        self._first = np.zeros(count + 1, np.int64)
-        self.bands(np.ones(mask.shape), np.zeros((0, 3)))
-        even = self.dose.copy() if self.dose.any() else np.ones(count)
-        self._first, self._floor = (
-            np.searchsorted(self.voxels, np.arange(count + 1)),
-            _DIMMEST * even,
-        )
-
-        self.dose_unit = best_multiple(prescription, even / even.max()) / float(even.max())
-        self.fluence_unit = self.dose_unit / largest
-        if not 1 / _MAX_UNIT < self.fluence_unit < _MAX_UNIT:
-            raise InputError(
-                f"dose is out of scale: its largest entry is {largest:g}, so a plan would need "
-                f"a fluence of {self.fluence_unit:.0e}"
-            )
-        bends = voxel_curvatures(prescription, self.dose_unit * even)
-        sharpest = float(bends.max()) or 1.0
-        curvature = self.pull(bends / sharpest * even)
+    def __init__(self, prepared: Prepared, beams: Ints, crew: Crew | None = None) -> None:
+        self.rows = rows = prepared.rows
+        self.mask, self.slices = prepared.mask[beams], prepared.slices[beams]
+        self.beams, self.others, self.crew = beams, rows.others, crew
+        *stored, factors = strips = prepared.matrix.on(beams)
+        passes = Passes(strips, self.mask.shape, crew)
+        passes.move_to(np.ones(self.mask.shape))
+        curvature, even = passes.bands(rows.springs)[1], passes.dose
+        weighted = rows.bends * even
+        brighter = float(np.sum(weighted * rows.even) / (np.sum(weighted * even) or 1)) or 1.0
         steepest = float(curvature.max()) or 1.0
-        self.curvature = np.where(mask, np.maximum(curvature / steepest, _FLATTEST), 0)
-        self.value_unit = sharpest * steepest * self.dose_unit**2
-        self.terms = prescription.terms / [self.dose_unit, self.dose_unit, sharpest * steepest]
+        self.curvature = np.where(self.mask, np.maximum(curvature / steepest, _FLATTEST), 0)
+        self.useful = curvature > 0  # The other bixels reach no voxel that counts.
+        self.fluence_unit = brighter * prepared.fluence_unit
+        self.strips = stored[0], stored[1], stored[2], brighter * factors
+        self._patience = 1 / np.maximum(_DRIFT * brighter * even, 1e-30)
+        self._patience[rows.in_goals] = 0
+        self._lit: Array | None = None
+        self._scale(steepest * brighter**2)
+        self._begin()
 
-        self._always = np.zeros(count, bool)
-        for goal, _ in self._others:
-            self._always[goal.voxels if isinstance(goal, Goal) else slice(None)] = True
-        self._near = _NEAR * float(self.terms[:, 0].max(initial=0) or even.max())
-        self._watched = self._all = self._with_others(self.voxels)
-        self._passes = 0
+    def _scale(self, flatter: float) -> None:
+        self.flatter, self.value_unit = flatter, flatter * self.rows.value_unit
+        self.terms = self.rows.terms / [1, 1, flatter]
 
-    def _with_others(self, voxels: Ints) -> Ints:
-        chosen = self._always.copy()
-        chosen[voxels] = True
-        return np.flatnonzero(chosen)
+    def _begin(self) -> None:
+        self.passes = Passes(self.strips, self.mask.shape, self.crew)
+        self._due, self._travel = np.full(len(self._patience), -np.inf), 0.0
+        self._pulls = np.zeros(len(self._due) if self.others else 1)  # Of the goals but bands.
+        self._shown = np.zeros((2, self.rows.count if self.others else 0))
 
     def copy(self, *, bands_only: bool = False, stiffer: float = 1) -> Self:
         """Return one for another thread; the matrix is shared. `stiffer` scales the curvature."""
         twin = copy.copy(self)
-        twin._fluence, twin.dose, twin._passes = self._fluence.copy(), self.dose.copy(), 0
+        twin.others = () if bands_only else self.others
         if stiffer != 1:
-            twin.value_unit, twin.terms = stiffer * self.value_unit, self.terms / [1, 1, stiffer]
-        if bands_only and self._others:
-            twin._others, twin._always = (), np.zeros_like(self._always)
-            twin._all = twin._with_others(self.voxels)
+            twin._scale(stiffer * self.flatter)
+        twin._begin()
         return twin
 
-    def bands(
-        self, fluence: Reals, terms: Reals, voxels: Ints | None = None
-    ) -> tuple[float, Reals]:
-        """Return the value and the gradient of a stack under a table of bands, and set `dose`."""
-        self._fluence[:-WIDE], gradient = fluence.reshape(-1), np.zeros_like(self._fluence)
-        voxels, out = self._all if voxels is None else voxels, (self.dose, gradient)
-        value = evaluate(self._strips, Terms(self._first, terms), voxels, self._fluence, out)
-        return value, gradient[:-WIDE].reshape(fluence.shape).astype(np.float64)
+    def within(self, places: Ints) -> Self:
+        """Return one in which only these of its beams may be lit. The matrix is shared."""
+        twin = self.copy()
+        twin._lit = np.isin(np.arange(len(self.beams)), places)[:, np.newaxis, np.newaxis]
+        twin.mask, twin.useful = self.mask & twin._lit, self.useful & twin._lit
+        return twin
 
-    def pull(self, forces: Reals) -> Reals:
-        """Return the gradient in the bixels for a gradient in the voxels."""
-        gradient = np.zeros_like(self._fluence)
-        pull(self._strips, forces, gradient)
-        return gradient[:-WIDE].reshape(self.mask.shape).astype(np.float64)
+    def evaluate(self, fluence: Reals) -> tuple[float, Reals]:
+        """Return the value and the gradient of a stack, and set the dose of `passes`."""
+        self.rescreen()
+        return self.follow(fluence)
 
-    def evaluate(self, fluence: Reals, voxels: Ints | None = None) -> tuple[float, Reals]:
-        """Return the value and the gradient of a stack, and set `dose`."""
-        value, gradient = self.bands(fluence, self.terms, voxels)
-        if self._others:
-            dose = self.dose_unit * np.maximum(self.dose, self._floor)
-            forces = np.zeros(len(dose))
-            value += sum(other.add(dose, forces, True) for other in self._others) / self.value_unit
-            gradient += self.pull(forces * (self.dose_unit / self.value_unit))
-        return value, gradient
+    def forces(self) -> Reals:
+        """Return the gradient in the rows' dose, at the last fluence."""
+        return self.passes.forces + self._pulls
 
-    def gradient(self, fluence: Reals) -> Reals:
-        """The gradient for a fluence that moves slowly, leaving out voxels far within bounds."""
-        self._passes += 1
-        if self._passes % _RESCREEN != 1 and self._passes > 4 * _RESCREEN:
-            return self.evaluate(fluence, self._watched)[1]
-        gradient = self.evaluate(fluence)[1]
-        dose, (lower, upper, _) = self.dose[self.voxels], self.terms.T
-        near = ((dose < lower + self._near) & (lower > 0)) | (dose > upper - self._near)
-        self._watched = self._with_others(self.voxels[near])
-        return gradient
+    def rescreen(self) -> None:
+        self._due.fill(-np.inf)
+
+    def follow(self, fluence: Reals) -> tuple[float, Reals]:
+        """As `evaluate`, but leave out voxels that were too far within bounds to have left them.
+
+        That is a guess, so call `evaluate` now and then, and last.
+        """
+        self._travel += self.passes.move_to(fluence)
+        screen = self._due, self._patience, self._travel
+        value, gradient = self.passes.bands((self.rows.first, self.terms), screen)
+        if self.others:
+            rows, (dose, forces) = self.rows, self._shown
+            voxels, pulls = rows.voxels[rows.in_goals], self._pulls
+            dose[voxels] = rows.dose_unit * np.maximum(self.passes.dose[rows.in_goals], rows.floor)
+            forces[voxels] = 0
+            value += sum(other.add(dose, forces, True) for other in self.others) / self.value_unit
+            pulls[rows.in_goals] = forces[voxels] * (rows.dose_unit / self.value_unit)
+            gradient += self.passes.pull(pulls)
+        return value, gradient if self._lit is None else gradient * self._lit

@@ -27,6 +27,7 @@ class Other(NamedTuple):
     def add(self, dose: Reals, forces: Reals, needs_gradient: bool) -> float:
         if isinstance(self.goal, Goal):
             value, gradient = self.goal.add(dose, forces), forces
+            needs_gradient = needs_gradient and not np.isfinite(forces[self.goal.voxels]).all()
         else:
             value, gradient = self._called(dose.copy())
             forces += gradient

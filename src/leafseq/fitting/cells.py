@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from leafseq_kernels.dose.strips import gather, scatter
+from leafseq_kernels.dose.products import gather, scatter
 from leafseq_kernels.support.jit import Reals
 
 from ..machine.field import Field

@@ -11,10 +11,9 @@ from leafseq_kernels.fitting.beam import CONNECTED, FREE, TOUCHING, Limits
 from ..machine.machine import Machine, as_machine
 from ..support.constraints import ConvexConstraint, check_convex
 from ..support.errors import InputError
-from ..support.options import finite, flag, nonnegative, whole_number
+from ..support.options import check_effort, finite, flag, nonnegative, whole_number
 from ..support.spelling import label
 
-_MAX_EFFORT = 1e6
 _OVERLAP = 0.1  # The least, in bixels, of neighbouring spans in a connected segment.
 _MARGIN = 1e-10  # Keeps weights and their sum within their limits, however they are rounded.
 
@@ -85,8 +84,7 @@ def check_demands(
 ) -> Demands:
     check_convex(constraint)
     flag("connected", connected)
-    if finite("effort", effort, positive=True) > _MAX_EFFORT:
-        raise InputError(f"{label('effort')} is {effort!r}; it must be at most {_MAX_EFFORT:g}")
+    effort = check_effort(effort)
     count, least = (
         whole_number("max_segments", max_segments, 1),
         nonnegative("min_weight", min_weight),
@@ -112,7 +110,7 @@ def check_demands(
         least,
         nonnegative("min_area", min_area),
         bool(connected),
-        float(effort),
+        effort,
         whole_number("seed", seed),
         machine,
         mu_per_unit,

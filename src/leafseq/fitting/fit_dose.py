@@ -1,23 +1,24 @@
 """Direct aperture optimisation: few segments that give a good dose."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.support.jit import Reals
+from leafseq_kernels.support.jit import Ints, Reals
 
-from ..dose.bound import proven_bound
+from ..dose.beam_sets import check_beams
 from ..dose.case import DoseCase
-from ..dose.goals import DoseVolume, MeanDose
+from ..dose.result import FluenceFit
+from ..dose.starts import check_start, stack_for
 from ..machine.bixels import BixelGrid
 from ..machine.collimator import Collimator
 from ..machine.machine import Machine
 from ..machine.placed import PlacedApertures
 from ..segments.apertures import Apertures
-from ..support.arrays import check_nonnegative, numeric
 from ..support.constraints import ConvexConstraint
 from ..support.errors import InputError
 from ..support.running import check_run
@@ -40,7 +41,8 @@ def fit_dose(
     mu_per_unit: float = 1,
     max_mu: float | None = None,
     max_per_beam: int | None = None,
-    start: ArrayLike | DoseFit | None = None,
+    beams: Iterable[int] | None = None,
+    start: ArrayLike | DoseFit | FluenceFit | None = None,
     constraint: ConvexConstraint = "none",
     time_penalty: float = 0,
     min_weight: float = 0,
@@ -69,12 +71,14 @@ def fit_dose(
     max_mu : float, optional
     max_per_beam : int, optional
         Segments.
-    start : (bixels,) array_like or DoseFit, optional
-        A fluence, or an earlier fit on this grid. If that obeys these limits, the answer is no
-        worse.
+    beams : iterable of int, optional
+        The indices of those that may be used: by default all, or those of a `FluenceFit` as start.
+    start : (bixels,) array_like, FluenceFit or DoseFit, optional
+        A fluence, or an earlier fit on this grid. If a `DoseFit` obeys these limits, the answer is
+        no worse.
 
-    The other options are as for `fit`. A second worker proves the bound during the search; from
-    ``effort=4`` there are several searches.
+    The other options are as for `fit`. Workers prove the bound during the search, and share each
+    pass over a large matrix; from ``effort=4`` there are several searches.
 
     Examples
     --------
@@ -100,22 +104,22 @@ def fit_dose(
     )
     run = check_run(time_limit, workers, progress)
     case = _as_case(dose, grid, lower=lower, upper=upper, weights=weights)
-    grid = case.grid
-    fields = [replace(f, fractions=case.fractions) for f in grid.fields(np.ones(len(grid)))]
-    masks = [field.fluence > 0 for field in fields]
-    stage = Stage(fields, masks, demands, lit=masks)
-    first = _check_start(start, grid, stage)
+    if beams is None and isinstance(start, FluenceFit):
+        check_start(start, case.grid)
+        beams = start.beams
+    grid, chosen = case.grid, check_beams(beams, case.grid)
+    fields = grid.fields(np.ones(len(grid)))
+    masks = [fields[b].fluence > 0 for b in chosen]
+    stage = Stage([fields[b] for b in chosen], masks, demands, lit=masks)
+    first = _check_start(start, grid, chosen, stage)
     if time_limit is not None:
         _compile(case, demands)
-    plans, forces = find_plans(case, stage, first, run)
+    with run.staffed() as staffed:
+        plans, bound = find_plans(case, chosen, stage, first, staffed)
     best = min(
-        (_unproven(case, stage, plan) for plan in [first.plan] * bool(first.plan) + plans),
+        (_unproven(case, stage, chosen, plan) for plan in [first.plan] * bool(first.plan) + plans),
         key=lambda own: own.objective + demands.time_penalty * own.delivery_time,
     )
-    if forces is None:
-        return best
-    shapes = None if machine else constraint
-    bound = proven_bound(case.matrix, grid, case.prescription, forces, demands.time_penalty, shapes)
     return replace(best, bound=bound)
 
 
@@ -130,28 +134,24 @@ def _as_case(dose: Any, grid: Any, **bands: Any) -> DoseCase:
     return dose
 
 
-def _check_start(start: ArrayLike | DoseFit | None, grid: BixelGrid, stage: Stage) -> Start:
+def _check_start(start: Any, grid: BixelGrid, beams: Ints, stage: Stage) -> Start:
     if start is None:
         return Start(None, [])
-    flat = numeric(start.fluence if isinstance(start, DoseFit) else start, "start", signed=True)
-    if flat.shape != (len(grid),):
-        raise InputError(f"start has shape {flat.shape}, but the grid has {len(grid)} bixels")
-    check_nonnegative(flat, "start")
-    plan: list[Any] = []
+    stack, plan = stack_for(beams, check_start(start, grid), grid), []
     if isinstance(start, DoseFit):
-        if (shape := (len(start.apertures), *start.apertures[0].matrix.shape)) != grid.shape:
-            raise InputError(f"start has beams of shape {shape}, but the grid has {grid.shape}")
-        plan = [field.segmentation for field in start.fields]
+        plan = [cast(Apertures, start.fields[b].segmentation) for b in beams]
         alike = [own.matrix.shape for own in plan] == [mask.shape for mask in stage.masks]
-        plan = plan if alike and stage.allows(plan) else []
-    return Start(grid.stack(flat.astype(np.float64)), plan)
+        plan = plan if alike and sum(map(len, plan)) == len(start) and stage.allows(plan) else []
+    return Start(stack, plan)
 
 
-def _unproven(case: DoseCase, stage: Stage, plan: list[Apertures]) -> DoseFit:
-    """Score a plan with the user's own matrix."""
+def _unproven(case: DoseCase, stage: Stage, beams: Ints, plan: list[Apertures]) -> DoseFit:
+    """Score a plan for some beams with the user's own matrix."""
     demands, fields = stage.demands, []
-    for field, own in zip(stage.fields, plan, strict=True):
-        field = replace(field, fluence=own.matrix)
+    used = dict(zip(beams.tolist(), zip(stage.fields, plan, strict=True), strict=True))
+    for b, dark in enumerate(case.grid.fields(np.zeros(len(case.grid)))):
+        field, own = used[b] if b in used else (dark, stage.no_segments(dark))
+        field = replace(field, fluence=own.matrix, fractions=case.fractions)
         own = replace(own, constraint=demands.constraint)
         own = replace(own, field=field) if isinstance(own, PlacedApertures) else own
         fields.append(replace(field, segmentation=own))
@@ -173,13 +173,10 @@ def _unproven(case: DoseCase, stage: Stage, plan: list[Apertures]) -> DoseFit:
 
 def _compile(case: DoseCase, demands: Demands) -> None:
     """Run each kernel once, so that compiling does not use up a time limit."""
-    grid = BixelGrid([0, 5, 0, 5], [0, 0, 5, 5], bixel_mm=5)
-    voxels = np.arange(2)
-    goals = [DoseVolume(voxels, volume=1, lower=2), MeanDose(voxels)] * bool(case.goals)
-    small = DoseCase(case.matrix.sample(), grid, lower=[1, 2, 3, 1], upper=4, goals=goals)
     machine = demands.machine and replace(demands.machine, collimator=Collimator(np.r_[-2.5:8:5]))
     fit_dose(
-        small,
+        case.sample(),
+        beams=[0],
         max_segments=1,
         machine=machine and replace(machine, max_spread=None, overtravel=None, min_mu=0),
         constraint=demands.constraint,

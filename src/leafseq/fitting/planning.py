@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leafseq_kernels.fitting.beam import Beam
-from leafseq_kernels.support.jit import Array, Reals
+from leafseq_kernels.support.jit import Array, Ints, Reals
 
-from ..dose.bound import dual_forces, relax
+from ..dose.bound import at_rest, proven_bound
 from ..dose.case import DoseCase
+from ..dose.free_fluence import Aim, Free, settle
 from ..dose.objective import Objective
 from ..segments.apertures import Apertures
 from ..support.clock import Deadline
 from ..support.progress import ignore
 from ..support.running import Pace, Run
+from .calibration import calibrated
 from .cells import Cells, leak_beyond
 from .dark_beams import beams_to_try
 from .demands import Demands
@@ -26,10 +28,9 @@ from .stage import Stage
 
 _ROUNDS = 1600
 _RIVAL_ROUNDS = 0.5  # The share of them for each, if several sets of beams are tried.
-_FIRST_STEPS = range(50, 251)  # Of the free fluence: at the least effort, and at most.
-_FIRST_TIME = 1 / 6  # Of a time limit, for those steps; and as much again for choosing beams.
-_BOUND_STEPS = 3  # For each round.
-_BOUND_STAGES = 0.88, 0.1, 0.02  # A long run finds the optimum; short ones let it come to rest.
+_FIRST_TOLERANCE, _FIRST_STEPS = 0.05, range(30, 151)  # Steps at the least effort, and at most.
+_FIRST_TIME = 1 / 6  # Of a time limit, for each of: the curvature, those steps, choosing beams.
+_BOUND_TOLERANCE = 1e-5
 _BOUND_TIME = 0.5  # Of its turn. The search needs the time more.
 _LIT = 0.01  # Of a beam's greatest fluence. The jaws close on what has less.
 _EXACT = 1e-12  # Of the value of no dose. The quick objective sees little less.
@@ -42,36 +43,41 @@ class Start(NamedTuple):
 
 
 def find_plans(
-    case: DoseCase, stage: Stage, start: Start, run: Run
-) -> tuple[list[list[Apertures]], Reals | None]:
-    """Return each search's segments, and forces for a bound if the goals allow one."""
-    deadline, objective, demands = run.deadline(), case.prepared(), stage.demands
-    unit = objective.fluence_unit
-    scaled = demands.in_units(unit, objective.value_unit)
-    penalty = demands.time_penalty * unit / objective.value_unit
-    chains = max(1, int(math.sqrt(demands.effort)))
-    rounds = math.ceil(_ROUNDS * demands.effort / chains)
-    steps = min(_FIRST_STEPS[-1], _FIRST_STEPS[0] + rounds)
+    case: DoseCase, beams: Ints, stage: Stage, start: Start, run: Run
+) -> tuple[list[list[Apertures]], float]:
+    """Return each search's segments, and a bound.
+
+    The stage and the start are of these beams alone.
+    """
+    deadline, prepared, demands = run.deadline(), case.prepared(), stage.demands
 
     def first_pace() -> Pace:
         return Pace(Deadline(_FIRST_TIME * deadline.left()), ignore)
 
-    dark = np.zeros(objective.mask.shape)
-    exact = _EXACT * objective.evaluate(dark)[0] if case.prescription.nonnegative else -math.inf
-    given = dark if start.fluence is None else start.fluence / unit
-    free = relax(objective, given, penalty, first_pace().shares(steps))
-    if start.plan:
+    objective = calibrated(Objective(prepared, beams, run.crew), first_pace().deadline)
+    unit, shape = objective.fluence_unit, objective.mask.shape
+    scaled = demands.in_units(unit, objective.value_unit)
+    chains = max(1, int(math.sqrt(demands.effort)))
+    rounds = math.ceil(_ROUNDS * demands.effort / chains)
+    steps = min(_FIRST_STEPS[-1], _FIRST_STEPS[0] + rounds)
+    aim = Aim(_FIRST_TOLERANCE, steps, demands.time_penalty)
+    exact = _EXACT * prepared.rows.dark / objective.flatter
+    given = None if start.fluence is None else start.fluence / unit
+    settled = settle(objective, given, aim, first_pace())
+    free = settled.fluence
+    if start.plan and given is not None:
         begins = [given]
     else:
-        begins = beams_to_try(objective, free, scaled, steps, first_pace().deadline)
-        begins = [given if start.fluence is not None and own is free else own for own in begins]
+        fewer = aim._replace(time_penalty=0)
+        begins = beams_to_try(objective, free, scaled, fewer, first_pace())
+        begins = [given if given is not None and own is free else own for own in begins]
     rounds = math.ceil(rounds * (_RIVAL_ROUNDS if len(begins) > 1 else 1))
     problems = [
         Problem(
             objective,
-            Cells(ports, dark.shape),
+            Cells(ports, shape),
             scaled,
-            _leaks(ports, stage, dark.shape),
+            _leaks(ports, stage, shape),
             begin,
             _beams(ports, start.plan, demands, unit),
             exact,
@@ -84,10 +90,11 @@ def find_plans(
         partial(fewest, partial(search, *each), demands.max_segments, rounds) for each in searches
     ]
     proving = case.prescription.nonnegative
-    found: list[Any] = run.all(
-        [partial(_forces, objective, penalty, free, rounds)] * proving + tasks, rounds, deadline
-    )
-    forces = found.pop(0) if proving else None
+    proof = partial(_for_bound, objective, settled, Aim(_BOUND_TOLERANCE, rounds, aim.time_penalty))
+    found: list[Any] = run.all([proof] * proving + tasks, rounds, deadline)
+    bound, shapes = -math.inf, None if demands.machine else demands.constraint
+    if proving:
+        bound = proven_bound(case, objective, found.pop(0), demands.time_penalty, shapes)
     done = max(own.rounds for own in found)
     if done < min(rounds, _USEFUL_ROUNDS) and not any(own.exact for own in found):
         run.tell_cut_short(f"it allowed {done} of {rounds} rounds")
@@ -95,7 +102,7 @@ def find_plans(
         stage.apertures(problem.cells.ports, own.beams, unit)
         for (problem, _), own in zip(searches, found, strict=True)
     ]
-    return plans, forces
+    return plans, bound
 
 
 def _lit(stack: Reals, stage: Stage, all_beams: bool) -> list[Array]:
@@ -130,12 +137,9 @@ def _beams(
     return [Beam(own.weights / unit, np.array([own.left, own.right]).T.copy()) for own in kept]
 
 
-def _forces(objective: Objective, penalty: float, free: Reals, rounds: int, pace: Pace) -> Reals:
-    objective, left = objective.copy(bands_only=True), _BOUND_TIME * pace.deadline.left()
-    if not objective.terms[:, 0].max(initial=0) > 0:  # No dose at all meets these bands best.
-        pace.tick(rounds)
-        return dual_forces(objective, 0 * free, penalty)
-    for share in _BOUND_STAGES:
-        stage = Pace(Deadline(share * left), pace.tick).shares(round(share * rounds))
-        free = relax(objective, free, penalty, (k for k in stage for _ in range(_BOUND_STEPS)))
-    return dual_forces(objective, free, penalty)
+def _for_bound(objective: Objective, free: Free, aim: Aim, pace: Pace) -> Free:
+    free = at_rest(
+        objective, free, aim, Pace(Deadline(_BOUND_TIME * pace.deadline.left()), pace.tick)
+    )
+    pace.tick(aim.steps - free.steps)
+    return free

@@ -45,6 +45,8 @@ class Settings:
     """For each row in a sweep."""
     review: int = 20
     """Rounds between looks for segments to replace."""
+    rescreen: int = 100
+    """Rounds between looks at all voxels."""
     new_share: float = 0.6
     """A new segment's first weight, as a share of the greatest lack."""
     new_sweeps: int = 5
@@ -94,6 +96,8 @@ def search(problem: Problem, chain: int, most: int, rounds: int, pace: Pace) -> 
                 draft.drop_useless()
             if done < s.sharing:
                 state.share_out(pace.deadline)
+        if count % s.rescreen == 0:
+            state.rescreen()
         if not searching or count % s.review == 1:
             best = min(best, state.outcome(), key=Outcome.rank)
             if best.exact:
@@ -119,6 +123,7 @@ class _State:
     def __init__(self, problem: Problem, chain: int, most: int) -> None:
         cells, demands = problem.cells, problem.demands
         self.problem, self.most, self.objective = problem, most, problem.objective.copy()
+        self._judge = problem.objective.copy()  # Of the segments, which move less than the fluence.
         self.rng, self.budget = demands.random(chain), Budget(demands.max_time, demands.min_weight)
         curvature = cells.curvature(self.objective.curvature)
         self._softness = cells.exists / np.where(curvature > 0, curvature, 1)
@@ -156,16 +161,23 @@ class _State:
 
     def descent(self, free: Reals, besides: Reals | None) -> Reals:
         cells = self.problem.cells
-        gradient = cells.gathered(self.objective.gradient(cells.to_stack(free, besides)))
+        gradient = cells.gathered(self.objective.follow(cells.to_stack(free, besides))[1])
         stepped: Reals = free - self._softness * gradient
         return stepped
+
+    def rescreen(self) -> None:
+        self.objective.rescreen()
+        self._judge.rescreen()
 
     def outcome(self) -> Outcome:
         cells, beams = self.problem.cells, self.budget.within(self.drafts)
         delivered = np.zeros(len(self.target))
         for port, beam, own in zip(cells.ports, beams, cells.split(delivered), strict=True):
             add_beam(beam, port.limits.leak, own)
-        value = self.objective.evaluate(cells.to_stack(delivered, self.besides(beams)))[0]
+        stack = cells.to_stack(delivered, self.besides(beams))
+        value = self._judge.follow(stack)[0]
+        if value <= self.problem.exact:
+            value = self._judge.evaluate(stack)[0]
         if penalty := self.problem.demands.time_penalty:
             value += penalty * sum(beam.weights.sum() for beam in beams)
         return Outcome(value, beams, value <= self.problem.exact, 0)

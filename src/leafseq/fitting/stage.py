@@ -73,6 +73,10 @@ class Stage:
             for b, field in enumerate(self.fields)
         ]
 
+    def no_segments(self, field: Field) -> Apertures:
+        """Return those of a beam that stays dark."""
+        return self._apertures(field, [], 1)
+
     def _apertures(self, field: Field, parts: list[tuple[Port, Beam]], unit: float) -> Apertures:
         demands, (m, n) = self.demands, field.fluence.shape
         unit = demands.weight_unit(unit)

@@ -1,0 +1,142 @@
+"""The best fluence on a set of beams, with no limit on segments."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leafseq_kernels.support.jit import Ints, Reals
+
+from ..support.clock import Deadline
+from ..support.constraints import ConvexConstraint, check_convex
+from ..support.errors import InputError
+from ..support.options import check_effort, nonnegative, whole_number
+from ..support.progress import progress_bar
+from ..support.running import Pace, Run, check_run
+from ..support.workers import Workers
+from ..timing.delivery_time import delivery_time
+from .beam_sets import check_beams
+from .bound import at_rest, proven_bound
+from .case import DoseCase
+from .free_fluence import Aim, Free, settle
+from .histogram import Histogram
+from .objective import Objective
+from .result import FluenceFit
+from .starts import check_start, stack_for
+
+_TOLERANCE, _TIGHTENING = 0.007, 3.5  # At an effort of 1, and the power of the effort on it.
+_MAX_STEPS = 4000  # For each unit of effort.
+_COMPILED: set[tuple[Any, ...]] = set()
+
+
+def fit_fluence(
+    case: DoseCase,
+    *,
+    beams: Iterable[int] | None = None,
+    start: ArrayLike | FluenceFit | Any = None,
+    time_penalty: float = 0,
+    constraint: ConvexConstraint = "none",
+    effort: float = 1,
+    seed: int = 0,
+    time_limit: float | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> FluenceFit:
+    """Return the fluence of least ``case.objective(fluence) + time_penalty * time``.
+
+    Parameters
+    ----------
+    case : DoseCase
+    beams : iterable of int, optional
+        Indices into the grid's beams; by default all. The others cost nothing.
+    start : (bixels,) array_like, FluenceFit or DoseFit, optional
+        It may be of other beams: a new beam then takes over from the nearest that was left out.
+    time_penalty : float
+    constraint : {"none", "icc"}
+        Under which time is counted.
+    effort : float
+        At 1 it stops when about 1% is left to gain. At 10 the bound is tight as well.
+    seed : int
+        Of no effect, since nothing here is random. It lets all fits take the same options.
+    time_limit : float, optional
+        Seconds, after which the best fluence so far comes back.
+    workers : int or concurrent.futures.Executor
+        Threads share each pass over a large matrix. An executor is not used.
+    progress : bool
+
+    Examples
+    --------
+    >>> from leafseq import BixelGrid
+    >>> grid = BixelGrid(x=[0, 5, 0], y=[0, 0, 0], beam=[0, 0, 1], bixel_mm=5)
+    >>> case = DoseCase([[1, 0, 1], [0, 2, 1]], grid, lower=4, upper=4)
+    >>> fit_fluence(case, beams=[0]).fluence.round(3)
+    array([4., 2., 0.])
+    """
+    aim = check_aim(case, time_penalty, constraint, effort, seed)
+    chosen, run = check_beams(beams, case.grid), check_run(time_limit, workers, progress)
+    given = None if start is None else stack_for(chosen, check_start(start, case.grid), case.grid)
+    if time_limit is not None:
+        compile_for(case, aim)
+    deadline = run.deadline()
+    with run.staffed() as staffed:
+        return best_fluence(case, chosen, given, aim, staffed, deadline)
+
+
+def check_aim(
+    case: DoseCase, time_penalty: float, constraint: ConvexConstraint, effort: float, seed: int
+) -> Aim:
+    if not isinstance(case, DoseCase):
+        raise InputError(f"case is of type {type(case).__name__}; it must be a DoseCase")
+    check_convex(constraint)
+    whole_number("seed", seed)
+    effort = max(check_effort(effort), 1e-3)
+    tolerance, steps = _TOLERANCE / effort**_TIGHTENING, math.ceil(_MAX_STEPS * effort)
+    return Aim(tolerance, steps, nonnegative("time_penalty", time_penalty), constraint)
+
+
+def best_fluence(
+    case: DoseCase, beams: Ints, start: Reals | None, aim: Aim, run: Run, deadline: Deadline
+) -> FluenceFit:
+    """`start` is a stack of these beams, in the user's units."""
+    objective, grid = Objective(case.prepared(), beams, run.crew), case.grid
+    if start is not None:
+        start = start / objective.fluence_unit if start.any() else None
+    with progress_bar(run.progress, None, "step") as tick:
+        free = settle(objective, start, aim, Pace(deadline, tick))
+    stack, fluence = objective.fluence_unit * free.fluence, np.zeros(len(grid))
+    fluence[grid.index[beams][objective.mask]] = stack[objective.mask]
+    dose = case.matrix.dose(fluence, few=len(beams) < grid.shape[0])
+    return FluenceFit(
+        fluence,
+        case.prescription.value(dose),
+        float(np.sum(delivery_time(stack, constraint=aim.constraint))),
+        tuple(beams.tolist()),
+        grid,
+        case.fractions,
+        partial(_bound, case, beams, aim, free),  # type: ignore[arg-type]
+        partial(_histograms, case, fluence.copy()),  # type: ignore[arg-type]
+    )
+
+
+def _bound(case: DoseCase, beams: Ints, aim: Aim, free: Free) -> float:
+    if not case.prescription.nonnegative:
+        return -math.inf
+    objective = Objective(case.prepared(), beams)
+    free = at_rest(objective, free, aim if objective.others else None)
+    return proven_bound(case, objective, free, aim.time_penalty, aim.constraint)
+
+
+def _histograms(case: DoseCase, fluence: Reals) -> dict[str, Histogram] | None:
+    return case.histograms(case.matrix.dose(fluence)) or None
+
+
+def compile_for(case: DoseCase, aim: Aim) -> None:
+    """Run each kernel once, so that compiling does not use up a time limit."""
+    kind = case.matrix.kind, bool(case.goals), bool(aim.time_penalty), aim.constraint
+    if kind not in _COMPILED:
+        penalty = 0.1 * bool(aim.time_penalty)
+        fit_fluence(case.sample(), beams=[0], time_penalty=penalty, constraint=aim.constraint)
+        _COMPILED.add(kind)

@@ -1,0 +1,163 @@
+"""The best fluence with no limit on segments, and when to stop seeking it."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Reals
+
+from ..convex.projection import Projector
+from ..support.constraints import ConvexConstraint
+from ..support.running import UNHURRIED, Pace
+from ..timing.delivery_time import delivery_time
+from .descent import Descent, Smooth, blocks_for
+from .objective import Objective
+
+
+@dataclass(frozen=True)
+class Settings:
+    window: float = 0.3
+    """The latest share of the steps, whose gain is taken for the gain that is still to come."""
+    shortest_window: tuple[int, float] = (4, 0.2)
+    """In steps, and as a multiple of the root of the bixels: a warm start gains slowly at once."""
+    rescreen: int = 50
+    """Steps between looks at all voxels."""
+    missed: float = 0.2
+    """If such a look adds this share of the tolerance to the score, the window starts afresh."""
+    hope: float = 1.5
+    """A rival is out of reach if it lies more than this many such gains away."""
+    exact: float = 1e-13
+    """A value of which the quick objective sees little, as a share of that of no dose."""
+    stiffness: float = 0.005
+    """Of the spring that ties the fluence to one of little time."""
+    spring_steps: int = 5
+    """Between shifts of that spring."""
+    spring_window: int = 7
+    """The shortest window in such shifts, from one to the next of which the score may swing."""
+
+
+SETTINGS = Settings()
+
+
+class Aim(NamedTuple):
+    """What to minimise, in the user's units, and how closely."""
+
+    tolerance: float  # The share of the score that may be left to gain.
+    steps: int  # At most.
+    time_penalty: float = 0.0
+    constraint: ConvexConstraint = "none"
+    rival: float = math.inf  # Give up once this score is out of reach.
+
+    def penalty(self, objective: Objective) -> float:
+        return self.time_penalty * objective.fluence_unit / objective.value_unit
+
+
+class Free(NamedTuple):
+    """In the objective's units."""
+
+    fluence: Reals
+    score: float  # With the penalty.
+    steps: int
+    last: Reals  # The point of the least gradient, for a bound.
+    allowed: Reals | float  # A gain for each bixel that no segment can turn into a profit.
+
+
+class _Spring:
+    """The penalty on time, made smooth by the method of multipliers.
+
+    It is the least, over another fluence, of that one's penalty plus a spring between the two.
+    Shifting the spring by its own extension, again and again, makes them meet.
+    """
+
+    def __init__(self, objective: Objective, aim: Aim, fluence: Reals) -> None:
+        self._objective, self._penalty = objective, aim.penalty(objective)
+        self._constraint, self._shift = aim.constraint, np.zeros(fluence.shape)
+        self._projector = Projector(constraint=aim.constraint, mask=objective.mask)
+        self._values = objective.copy()
+        self.best = self._scored(fluence)
+        self.score = self.best[0]
+
+    def __call__(self, function: Smooth, fluence: Reals) -> tuple[float, Reals]:
+        (value, gradient), (quick, extension) = function(fluence), self._ends(fluence)
+        # At a proximal point, the penalty is the product of that point with the force.
+        value += SETTINGS.stiffness * float(np.sum(extension * (quick + extension / 2)))
+        return value, gradient + SETTINGS.stiffness * extension
+
+    @property
+    def allowed(self) -> Reals:
+        return SETTINGS.stiffness * self._shift
+
+    def shift(self, fluence: Reals) -> None:
+        quick, self._shift = self._ends(fluence)
+        now = min(self._scored(quick), self._scored(fluence), key=itemgetter(0))
+        self.score, self.best = now[0], min(self.best, now, key=itemgetter(0))
+
+    def _ends(self, fluence: Reals) -> tuple[Reals, Reals]:
+        moved = fluence + self._shift
+        quick = self._projector.prox(moved, self._penalty / SETTINGS.stiffness)
+        return quick, moved - quick
+
+    def _scored(self, fluence: Reals) -> tuple[float, Reals]:
+        time = float(np.sum(delivery_time(fluence, constraint=self._constraint)))
+        return self._values.evaluate(fluence)[0] + self._penalty * time, fluence
+
+
+def settle(objective: Objective, start: Reals | None, aim: Aim, pace: Pace = UNHURRIED) -> Free:
+    """Descend from a stack, or from an even one."""
+    s, fluence = SETTINGS, np.where(objective.useful, 1.0 if start is None else start, 0.0)
+    evaluate: Smooth = objective.evaluate
+    follow: Smooth = objective.follow
+    if spring := _Spring(objective, aim, fluence) if aim.time_penalty else None:
+        evaluate, follow = partial(spring, evaluate), partial(spring, follow)
+    stiffness, watch, steps = s.stiffness * bool(spring), _Watch(objective, aim), 0
+    blocks = blocks_for(objective, stiffness)
+    with np.errstate(over="ignore", invalid="ignore"):
+        descent, done = Descent(blocks, objective.curvature + stiffness, fluence, evaluate), False
+        while not done and steps < aim.steps and pace.deadline.left():
+            if stuck := not descent.step(follow):
+                descent.renew(evaluate)
+                stuck = not descent.plain_step(evaluate)
+            steps += 1
+            pace.tick(1)
+            if not spring:
+                if steps % s.rescreen == 0 or watch.settled(descent.value):
+                    guessed = descent.value
+                    descent.renew(evaluate)
+                    watch.correct(guessed, descent.value)
+                done = stuck or watch.settled(descent.value)
+                watch.scores.append(descent.value)
+            elif stuck or steps % s.spring_steps == 0:
+                spring.shift(descent.fluence)
+                descent.renew(evaluate)
+                done = watch.settled(spring.score)
+                watch.scores.append(spring.score)
+    if spring:
+        return Free(spring.best[1], spring.best[0], steps, descent.fluence, spring.allowed)
+    return Free(descent.fluence, descent.value, steps, descent.fluence, 0.0)
+
+
+class _Watch:
+    """The scores so far, and what they say is still to come."""
+
+    def __init__(self, objective: Objective, aim: Aim) -> None:
+        self.scores: list[float] = []
+        self._tolerance, self._rival = aim.tolerance, aim.rival / objective.value_unit
+        fewest, share = SETTINGS.shortest_window
+        self._shortest = max(fewest, int(share * math.sqrt(objective.mask.sum())))
+        if aim.time_penalty:
+            self._shortest = max(SETTINGS.spring_window, self._shortest // SETTINGS.spring_steps)
+        self._least = SETTINGS.exact * objective.rows.dark / objective.flatter
+
+    def settled(self, score: float) -> bool:
+        window = max(self._shortest, int(SETTINGS.window * len(self.scores)))
+        gain = abs(self.scores[-window] - score) if len(self.scores) >= window else math.inf
+        hopeless = score - SETTINGS.hope * gain > self._rival
+        return gain <= self._tolerance * abs(score) or hopeless or score <= self._least
+
+    def correct(self, guessed: float, score: float) -> None:
+        if score > guessed + SETTINGS.missed * self._tolerance * abs(guessed):
+            self.scores = [math.inf] * len(self.scores)

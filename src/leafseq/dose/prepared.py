@@ -1,0 +1,98 @@
+"""What a case works out once, for all its fits and all sets of its beams."""
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Array, Ints, Reals
+
+from ..machine.bixels import BixelGrid
+from ..support.errors import InputError
+from .goals import Goal
+from .matrix import DoseMatrix
+from .prescription import Prescription
+from .quick_matrix import Passes, QuickMatrix
+from .scales import best_multiple, voxel_curvatures
+
+_DIMMEST = 1e-9  # The least fluence whose dose a goal is shown: many have no gradient at 0.
+_MAX_UNIT = 1e90
+_SAMPLED = 0.5  # Of the typical row's curvature. Lighter rows are pooled up to that.
+
+
+class Rows:
+    """The prescription on the rows of a quick matrix. It is never changed.
+
+    Doses count in `dose_unit`, so that an even fluence of 1 on all beams gives about the prescribed
+    dose; values in `value_unit`, so that the greatest of `bends` is 1.
+    """
+
+    def __init__(self, quick: QuickMatrix, prescription: Prescription, grid: BixelGrid) -> None:
+        self.voxels, self.others = quick.voxels, prescription.others
+        self.count, self.term_count = quick.count, len(prescription.voxels)
+        self.kept = np.flatnonzero(np.isin(prescription.voxels, self.voxels))
+        self.term_rows = np.searchsorted(self.voxels, prescription.voxels[self.kept])
+        self.first = np.searchsorted(self.term_rows, np.arange(len(self.voxels) + 1))
+        self.in_goals = np.flatnonzero(_in_goals(prescription, self.count)[self.voxels])
+
+        passes, even = Passes(quick.whole, grid.shape), np.zeros(self.count)
+        passes.move_to(np.ones(grid.shape))
+        passes.bands((np.zeros_like(self.first), np.zeros((0, 3))))
+        even[self.voxels] = self.even = passes.dose
+        even = even if even.any() else np.ones(self.count)
+        self.floor = _DIMMEST * self.even[self.in_goals]
+        self.dose_unit = best_multiple(prescription, even / even.max()) / float(even.max())
+        bends = voxel_curvatures(prescription, self.dose_unit * even)[self.voxels]
+        sharpest = float(bends.max(initial=0)) or 1.0
+        self.bends, self.value_unit = bends / sharpest, sharpest * self.dose_unit**2
+        self.terms = prescription.terms[self.kept] / [self.dose_unit, self.dose_unit, sharpest]
+        self.springs = np.arange(len(bends) + 1), np.outer(self.bends / 2, [0.0, 0, 1])
+        self.sample = _pooled(self.bends, self.even)
+        self.dark = -np.inf  # The value of no dose, if none can be less than 0.
+        if prescription.nonnegative:
+            self.dark = prescription.value(np.zeros(self.count)) / self.value_unit
+
+
+class Prepared:
+    def __init__(self, matrix: DoseMatrix, prescription: Prescription, grid: BixelGrid) -> None:
+        wanted, needed = _in_goals(prescription, matrix.voxels), np.zeros(matrix.voxels, bool)
+        lower, upper, _ = prescription.terms.T
+        wanted[prescription.voxels] = True
+        needed[prescription.voxels[(lower > 0) | (upper < 0)]] = True
+        self.matrix, self.mask = QuickMatrix(matrix, wanted, needed), grid.mask
+        self.rows, self.slices = Rows(self.matrix, prescription, grid), _slices(grid)
+        self.fluence_unit = self.rows.dose_unit / (matrix.largest or 1)
+        if not 1 / _MAX_UNIT < self.fluence_unit < _MAX_UNIT:
+            raise InputError(
+                f"dose is out of scale: its largest entry is {matrix.largest:g}, so a plan would "
+                f"need a fluence of {self.fluence_unit:.0e}"
+            )
+
+
+def _in_goals(prescription: Prescription, count: int) -> Array:
+    """Mark the voxels that goals other than bands look at."""
+    marked = np.zeros(count, bool)
+    for goal, _ in prescription.others:
+        marked[goal.voxels if isinstance(goal, Goal) else slice(None)] = True
+    return marked
+
+
+def _pooled(bends: Reals, even: Reals) -> tuple[Ints, Reals]:
+    """Return fewer rows, with curvatures that make up for those left out."""
+    mass = bends * even**2
+    if not mass.any():
+        return np.zeros(0, np.int64), np.zeros(0)
+    pool = _SAMPLED * float(np.sum(mass**2) / mass.sum())
+    passed = np.diff(np.cumsum(np.minimum(mass, pool)) // pool, prepend=0) > 0
+    rows = np.flatnonzero((mass >= pool) | (passed & (mass > 0)))
+    return rows, bends[rows] * np.maximum(1, pool / mass[rows])
+
+
+def _slices(grid: BixelGrid) -> Ints:
+    """Number the rows of each beam. Those that turn about one axis, at one height, get the same."""
+    count, m, _ = grid.shape
+    turns = [own or (0.0,) * count for own in (grid.couch_angles, grid.collimator_angles)]
+    keys = np.empty((count, m, 3))
+    for b, geometry in enumerate(grid.geometries):
+        low, high = geometry.y_edges[:2]
+        keys[b, :, 0], keys[b, :, 1] = (own[b] % 360 for own in turns)
+        keys[b, :, 2] = np.floor(low / (high - low) + 0.25) + np.arange(m)
+    numbers: Ints = np.unique(keys.reshape(-1, 3), axis=0, return_inverse=True)[1]
+    return numbers.reshape(count, m)
