@@ -49,9 +49,8 @@ def test_command_examples(blocks, capsys):
 
 
 def test_beam_angle_search():
-    command = [sys.executable, "examples/beam_angle_search.py", "9"]
+    command = [sys.executable, "examples/beam_angle_search.py", "3"]
     printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    beams_on = [int(count) for count in re.findall(r"(\d+) beams are on", printed)]
-    assert 9 == beams_on[-1] < beams_on[0] < 36
-    assert re.search(r"chosen: objective .*angles \[(\d+, ){8}\d+\]", printed)
-    assert "angles [0, 40, 80, " in printed
+    spaced, chosen, more, segments = map(float, re.findall(r"objective +([\d.]+)", printed))
+    assert more < chosen < segments < spaced
+    assert "angles [0, 120, 240]" in printed

@@ -11,6 +11,7 @@ from .change.tradeoff import tradeoff
 from .convex.best_segment import best_segment
 from .convex.projection import Projector, project, prox
 from .dose.case import DoseCase
+from .dose.choose_beams import choose_beams
 from .dose.fit_fluence import fit_fluence
 from .dose.goals import Band, DoseVolume, MeanDose
 from .dose.histogram import Histogram
@@ -92,6 +93,7 @@ __all__ = [
     "approximate_many",
     "best_segment",
     "check",
+    "choose_beams",
     "complexity",
     "delivery_time",
     "fields_from_bixels",

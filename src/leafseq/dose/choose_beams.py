@@ -1,0 +1,110 @@
+"""The set of beams on which the free fluence scores best."""
+
+import itertools
+import math
+import random
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from ..support.clock import Deadline
+from ..support.constraints import ConvexConstraint
+from ..support.errors import InputError
+from ..support.options import check_effort, whole_number
+from ..support.running import Task, check_run
+from ..support.spelling import label
+from ..support.workers import Workers
+from .beam_search import Problem, Tried, anneal, best_of
+from .beam_sets import check_beams
+from .case import DoseCase
+from .fit_fluence import best_fluence, check_aim, compile_for
+from .result import FluenceFit
+
+_SETS = 1600  # That are tried at an effort of 1, among so many candidates:
+_CANDIDATES = 36
+_CHAINS, _MAX_CHAINS = 4, 64
+_MAX_LISTED = 50_000  # Sets.
+_SEARCHING, _FINAL = 0.015, 0.001  # Tolerances.
+_SEARCH_TIME = 0.9  # Of a time limit. The rest is for the last fit.
+
+
+def choose_beams(
+    case: DoseCase,
+    count: int,
+    *,
+    fixed: Iterable[int] = (),
+    time_penalty: float = 0,
+    constraint: ConvexConstraint = "none",
+    effort: float = 1,
+    seed: int = 0,
+    time_limit: float | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> FluenceFit:
+    """Choose `count` of a case's beams, and return their best fluence, as `fit_fluence` does.
+
+    It is a search, and claims no optimality: the result's `bound` holds for the chosen beams only.
+    Pass the result to `fit_dose` as `start`, to get segments on those beams alone.
+
+    Parameters
+    ----------
+    case : DoseCase
+        Its beams are the candidates, at any gantry and couch angles.
+    count : int
+        The fixed beams included.
+    fixed : iterable of int
+        The indices of beams that must stay.
+    time_penalty, constraint
+        As for `fit_fluence`.
+    effort : float
+        Scales the number of sets that are tried. If there are no more than that, all are.
+    seed : int
+        Equal input, `effort` and `seed` give equal output, whatever `workers` is.
+    time_limit : float, optional
+        Seconds, within which the search speeds up to end.
+    workers : int or concurrent.futures.Executor
+        For four searches side by side, or more at a greater effort. The case is sent to each of an
+        executor's processes once.
+    progress : bool
+
+    Examples
+    --------
+    >>> from leafseq import BixelGrid
+    >>> grid = BixelGrid(x=[0, 0, 0], y=[0, 0, 0], beam=[0, 1, 2], bixel_mm=5)
+    >>> case = DoseCase([[1, 1, 0], [3, 0, 1]], grid, lower=[4, 2], upper=[4, 2])
+    >>> choose_beams(case, 2, fixed=[2]).beams
+    (1, 2)
+    """
+    aim = check_aim(case, time_penalty, constraint, 1, seed)
+    effort, run = check_effort(effort), check_run(time_limit, workers, progress)
+    kept, candidates = check_beams(fixed, case.grid, "fixed", 0), case.grid.shape[0]
+    if (count := whole_number("count", count, 1)) > candidates:
+        raise InputError(f"{label('count')} is {count}, but the case has only {candidates} beams")
+    if count < len(kept):
+        raise InputError(f"{label('count')} is {count}, but {len(kept)} beams are fixed")
+    if time_limit is not None:
+        compile_for(case, aim)
+    deadline = run.deadline()
+    problem = Problem(case, count, kept, aim._replace(tolerance=_SEARCHING))
+    tasks, steps = _searches(problem, effort, int(seed))
+    found = run.all(tasks, steps, Deadline(_SEARCH_TIME * deadline.left()), "set")
+    best = min(filter(None, found), key=Tried.rank)
+    with run._replace(progress=False).staffed() as staffed:
+        last = aim._replace(tolerance=_FINAL)
+        return best_fluence(case, np.array(best.beams), best.fluence, last, staffed, deadline)
+
+
+def _searches(problem: Problem, effort: float, seed: int) -> tuple[list[Task[Tried | None]], int]:
+    """Return independent searches, and how many sets each tries."""
+    candidates, fixed = problem.case.grid.shape[0], problem.fixed.tolist()
+    others, wanted = [b for b in range(candidates) if b not in fixed], problem.size - len(fixed)
+    budget = _SETS * effort * math.sqrt(candidates / _CANDIDATES)
+    chains = min(_CHAINS * max(1, int(math.sqrt(effort))), _MAX_CHAINS)
+    if math.comb(len(others), wanted) <= min(max(budget, 1), _MAX_LISTED):
+        sets = [tuple(sorted([*own, *fixed])) for own in itertools.combinations(others, wanted)]
+        random.Random(seed).shuffle(sets)  # In case the time runs out.
+        shares = [sets[k::chains] for k in range(min(chains, len(sets)))]
+        return [partial(best_of, problem, own, own is shares[0]) for own in shares], len(shares[0])
+    steps = math.ceil(budget / chains)
+    return [partial(anneal, problem, [seed, k], k / chains, steps) for k in range(chains)], steps
