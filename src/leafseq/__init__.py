@@ -32,6 +32,7 @@ from .machine.sliding_window import sliding_window
 from .machine.trajectory import Trajectory
 from .machine.violations import Violation
 from .plot import (
+    plot_angles,
     plot_dvh,
     plot_plan,
     plot_segmentation,
@@ -101,6 +102,7 @@ __all__ = [
     "fit_dose",
     "fit_fluence",
     "min_max_sequence",
+    "plot_angles",
     "plot_dvh",
     "plot_plan",
     "plot_segmentation",

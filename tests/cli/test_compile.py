@@ -24,6 +24,7 @@ with event.install_recorder("numba:compile") as recorder:
     main(["time", sys.argv[1]])
     main(["fit", sys.argv[1], "--max-segments", "9", "--effort", "0.1"])
     main(["fit", sys.argv[2], "--max-segments", "9", "--effort", "0.01", "--machine", "truebeam"])
+    main(["beams", sys.argv[2], "--count", "3", "--effort", "0.01", "--time-penalty", "1"])
 assert not recorder.buffer, recorder.buffer[0][1].data
 """
 

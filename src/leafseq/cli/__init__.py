@@ -10,13 +10,20 @@ from ..support.errors import LeafseqError
 from ..support.notices import FileNotice, plain
 from ..support.spelling import as_flags
 from .arguments import parser
+from .beams import run_beams
 from .check import run_check
 from .compiling import expecting_compilation, run_compile
 from .fit import run_fit
 from .segment import run_segment
 from .time import run_time
 
-_COMMANDS = {"segment": run_segment, "time": run_time, "fit": run_fit, "compile": run_compile}
+_COMMANDS = {
+    "segment": run_segment,
+    "time": run_time,
+    "fit": run_fit,
+    "beams": run_beams,
+    "compile": run_compile,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

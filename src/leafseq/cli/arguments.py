@@ -16,6 +16,7 @@ _EXAMPLES = """examples:
   leafseq time field.csv
   leafseq segment field.csv --constraint icc --delta 1 --keep-zeros
   leafseq fit case.mat --max-segments 45 --machine truebeam --dicom plan.dcm --dvh dvh.png
+  leafseq beams candidates.mat --count 7 --plot angles.png --dvh dvh.png
   leafseq segment plan.npz --levels 20 -o plan.json --plot plan.pdf
   leafseq segment plan.npz --levels 20 --constraint icc --dicom plan.dcm \\
       --machine millennium120 --bixel-mm 5 --shift --mu-per-unit 1.5
@@ -40,6 +41,7 @@ def parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="fit a few segments to fluence, or to a dose case")
     for each in (segment, time, fit):
         _add_input(each)
+    _add_choosing(commands.add_parser("beams", help="choose beams among those of a dose case"))
     check = commands.add_parser("check", help="list where a plan breaks a machine's limits")
     check.add_argument("plan", type=Path, metavar="PLAN", help="an RT Plan, or leafseq JSON")
     check.add_argument("--json", action="store_true", help="print JSON")
@@ -121,17 +123,39 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     )
     add("--max-mu", type=float, metavar="MU", help="for each field, or for a whole dose case")
     add("--max-per-beam", type=int, metavar="K", help="segments in one beam of a dose case")
+    add("--beams", type=_indices, metavar="I,J", help="use only these beams of a dose case")
     add("--fractions", type=int, metavar="N", help="how often the plan is delivered")
-    add("--constraint", choices=CONVEX, help="the machine's constraint (default: none)")
-    add("--time-penalty", type=float, default=0, metavar="P", help="the price of a unit of time")
     add(
         "--min-weight", type=float, default=0, metavar="W", help="of a segment, in units of fluence"
     )
     add("--min-area", type=float, default=0, metavar="BIXELS", help="of a segment's opening")
     add("--connected", action="store_true", help="keep each opening in one piece")
+    _add_searching(add, "for each field, or for a dose case")
+
+
+def _add_choosing(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("case", type=Path, metavar="CASE", help="a matRad workspace, or a dose case in NPZ")
+    add("--count", type=int, required=True, metavar="N", help="how many beams to choose")
+    add("--fixed", type=_indices, default=(), metavar="I,J", help="beams that must stay, from 0")
+    _add_searching(add, "return the best so far after this long")
+    add("--plot", type=Path, metavar="FILE", help="draw the angles: .png, .pdf or .svg")
+    add("--json", action="store_true", help="print JSON in place of the summary")
+
+
+def _indices(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no list of indices, such as 0,4,9") from None
+
+
+def _add_searching(add: Any, time_limit: str) -> None:
+    add("--constraint", choices=CONVEX, help="the machine's constraint (default: none)")
+    add("--time-penalty", type=float, default=0, metavar="P", help="the price of a unit of time")
     add("--effort", type=float, default=1, help="scales the amount of work (default: 1)")
     add("--seed", type=int, default=0, help="of the random choices (default: 0)")
-    add("--time-limit", type=float, metavar="SECONDS", help="for each field, or for a dose case")
+    add("--time-limit", type=float, metavar="SECONDS", help=time_limit)
     add("--workers", type=int, default=1, metavar="N", help="threads; -1 for all cores")
     add("--dvh", type=Path, metavar="FILE", help="draw a dose case's dose-volume histogram")
 

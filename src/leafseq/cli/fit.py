@@ -49,7 +49,8 @@ def run_fit(args: Namespace) -> str:
 
 
 def _fit_fields(options: dict[str, Any], machine: Machine | None, args: Namespace) -> Results:
-    for flag, value in {"--dvh": args.dvh, "--max-per-beam": args.max_per_beam}.items():
+    for_dose = {"--dvh": args.dvh, "--max-per-beam": args.max_per_beam, "--beams": args.beams}
+    for flag, value in for_dose.items():
         if value is not None:
             raise InputError(f"{flag} needs a dose case, not fluence")
     fields = _as_told(read_fields(args, machine), args)
@@ -73,8 +74,10 @@ def _fit_dose(options: dict[str, Any], machine: Machine | None, args: Namespace)
         raise InputError("a dose case is a whole plan; give it alone, and without --select")
     case = read_dose_case(args.files[0])
     _as_told(case.grid.fields(np.zeros(len(case.grid))), args)  # Fail before the work.
-    result = fit_dose(case, **options, max_per_beam=args.max_per_beam, progress=wants_progress())
+    options = options | {"max_per_beam": args.max_per_beam, "beams": args.beams}
+    result = fit_dose(case, **options, progress=wants_progress())
     fields = _as_told(list(result.fields), args)
+    fields = [fields[b] for b in sorted(args.beams)] if args.beams else fields
     rows = [[f.name, r.matrix.shape, r.delivery_time, len(r)] for f, r in with_segments(fields)]
     lines = [table(["field", "size", "time", "segments"], rows, 3), *_scores(result, args)]
     if result.histograms:
@@ -96,9 +99,10 @@ def _scores(result: DoseFit, args: Namespace) -> list[str]:
     score = result.objective + args.time_penalty * result.delivery_time
     penalised = f", or {score:.6g} with the penalty" * bool(args.time_penalty)
     bound = Context(4, ROUND_FLOOR).create_decimal(result.bound)
+    where = " on these beams" * bool(args.beams)
     lines = [
         f"The objective is {result.objective:.6g}{penalised}.",
-        f"No plan, with any number of segments, scores below {bound:g}.",
+        f"No plan{where}, with any number of segments, scores below {bound:g}.",
     ]
     if result.stray >= _NOTABLE_STRAY:
         lines.append(

@@ -26,13 +26,25 @@ from ..support.options import choice, finite
 from .summary import export_summary
 
 
-def check_outputs(args: Namespace) -> None:
-    """Fail before the work, not after it."""
+def check_pictures(args: Namespace) -> list[Path]:
     pictures = {"--plot": args.plot, "--dvh": getattr(args, "dvh", None)}
     for option, path in pictures.items():
         if path:
             choice(f"the ending of {option}", path.suffix.lower(), FORMATS)
             require("matplotlib", "plot")
+    return [path for path in pictures.values() if path]
+
+
+def check_paths(outputs: list[Path], inputs: list[Path]) -> None:
+    refuse_overwriting(outputs, inputs)
+    for path in outputs:
+        if not Path(os.path.realpath(path)).parent.is_dir():
+            raise InputError(f"cannot write {path}: its folder does not exist")
+
+
+def check_outputs(args: Namespace) -> None:
+    """Fail before the work, not after it."""
+    pictures = check_pictures(args)
     for option in ("dicom", "shift", "dynamic"):
         if getattr(args, option, None) and not (args.machine or args.mlc):
             raise InputError(f"--{option} needs --machine or --mlc: {', '.join(PRESETS)} or a file")
@@ -43,12 +55,9 @@ def check_outputs(args: Namespace) -> None:
         require("pydicom", "dicom")
     if args.mu_per_unit is not None:
         finite("--mu-per-unit", args.mu_per_unit, positive=True)
-    outputs = [path for path in (args.output, args.dicom, *pictures.values()) if path]
+    outputs = [path for path in (args.output, args.dicom, *pictures) if path]
     machines = [Path(name) for name in (args.machine, args.mlc) if name and name not in PRESETS]
-    refuse_overwriting(outputs, [*args.files, *machines, *[args.template] * bool(args.template)])
-    for path in outputs:
-        if not Path(os.path.realpath(path)).parent.is_dir():
-            raise InputError(f"cannot write {path}: its folder does not exist")
+    check_paths(outputs, [*args.files, *machines, *[args.template] * bool(args.template)])
     if args.template:
         read_template(args.template)
 

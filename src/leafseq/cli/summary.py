@@ -21,15 +21,15 @@ def table(heads: list[str], rows: list[list[Any]], digits: int = 300) -> str:
     for name, shape, *numbers in [*rows, ["total", (), *totals]]:
         figures = [f"{round(x, digits):.10g}" if isinstance(x, float) else str(x) for x in numbers]
         cells.append([plain(name), " x ".join(map(str, shape)), *figures])
-    return _aligned(cells)
+    return aligned(cells)
 
 
 def dose_table(histograms: dict[str, Histogram]) -> str:
     rows = ([plain(name), *own.summary().values()] for name, own in histograms.items())
-    return _aligned([["dose (Gy)", *next(iter(histograms.values())).summary()], *rows])
+    return aligned([["dose (Gy)", *next(iter(histograms.values())).summary()], *rows])
 
 
-def _aligned(cells: list[list[str]]) -> str:
+def aligned(cells: list[list[str]]) -> str:
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return "\n".join(
         "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]).rstrip()

@@ -1,5 +1,6 @@
 """Call every operation on small input, so that its kernels are compiled and cached."""
 
+import itertools
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -16,6 +17,7 @@ from ..change.tradeoff import tradeoff
 from ..convex.best_segment import best_segment
 from ..convex.projection import project, prox
 from ..dose.case import DoseCase
+from ..dose.fit_fluence import fit_fluence
 from ..dose.goals import Band, DoseVolume, MeanDose
 from ..fitting.fit import fit
 from ..fitting.fit_dose import fit_dose
@@ -43,6 +45,7 @@ def warm_up(dtypes: Iterable[str]) -> None:
     for dtype in dtypes:
         _read_in_place(stack.astype(dtype))
     _read_as_copies(stack[0])
+    _free_fluence()
 
 
 def _read_in_place(stack: Array) -> None:
@@ -82,6 +85,18 @@ def _read_as_copies(field: Array) -> None:
         )
     segment(field[:3, :5], method="search")
     _for_machines(DoseCase(dose, grid), grid.fields(field.ravel())[0])
+
+
+def _free_fluence() -> None:
+    """Kernels differ with the matrix's types, and with whether it is large."""
+    beam, y, x = np.indices((2, 4, 4)).reshape(3, -1)
+    grid, rng = BixelGrid(x, y, beam=beam, bixel_mm=1), np.random.default_rng(0)
+    for voxels, real, index in itertools.product((4, 2100), ("f4", "f8"), ("i4", "i8")):
+        dose = sparse.csc_array(rng.random((voxels, len(grid))).astype(real))
+        dose.indices, dose.indptr = dose.indices.astype(index), dose.indptr.astype(index)
+        case = DoseCase(dose, grid, lower=1, upper=1)
+        case.objective(np.ones(len(grid)))
+        repr(fit_fluence(case, beams=[0], time_penalty=0.1, effort=0.3))  # It shows the bound.
 
 
 def _for_machines(case: DoseCase, field: Field) -> None:

@@ -1,13 +1,14 @@
 """Dose-volume histograms."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dose.case import DoseCase, check_structure, labelled_voxels
 from ..dose.histogram import Histogram
+from ..dose.result import FluenceFit
 from ..fitting.result import DoseFit
 from ..support.arrays import check_nonnegative, numeric
 from ..support.errors import InputError
@@ -18,6 +19,8 @@ from .drawing import new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Fit: TypeAlias = DoseFit | FluenceFit
+
 _STYLES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))]
 _COLOURS = "tab10", "tab20"
 _MARKED = np.array([0.95, 0.1])
@@ -25,7 +28,7 @@ _CURVES, _TABLE_LINE = 4.2, 0.22  # Inches.
 
 
 def plot_dvh(
-    doses: Mapping[str, ArrayLike | DoseFit] | ArrayLike | DoseFit,
+    doses: Mapping[str, ArrayLike | Fit] | ArrayLike | Fit,
     structure: ArrayLike | DoseCase | None = None,
     names: Sequence[str] | None = None,
 ) -> "Figure":
@@ -36,7 +39,7 @@ def plot_dvh(
 
     Parameters
     ----------
-    doses : DoseFit or (voxels,) array_like in Gy, or a mapping from labels to up to six of them
+    doses : a fit or (voxels,) array_like in Gy, or a mapping from labels to up to six of them
     structure : DoseCase or (voxels,) array_like, optional
         A whole number for each voxel, or -1 for none. All voxels of a structure count as the same
         volume. A fit knows its own structures and goals.
@@ -69,7 +72,7 @@ def plot_dvh(
 def _histograms(
     dose: Any, name: str, structure: Any, names: Sequence[str] | None
 ) -> dict[str, Histogram]:
-    if isinstance(dose, DoseFit):
+    if isinstance(dose, Fit):
         if dose.histograms and not isinstance(structure, DoseCase):
             return dose.histograms
         if not isinstance(structure, DoseCase):
