@@ -28,7 +28,7 @@ peers: $(READY) $(PYRADPLAN)/.ready
 	$(BIN)/pip install --quiet --no-deps portpy==1.2.0
 
 bench: $(READY)
-	$(BIN)/python -m benchmarks.report $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.report $(ARGS)
 
 BASE ?= HEAD
 compare: $(READY)

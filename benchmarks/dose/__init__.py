@@ -1,1 +1,1 @@
-"""What is a fluence worth?"""
+"""The free fluence, and sets of beams."""

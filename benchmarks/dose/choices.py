@@ -1,0 +1,51 @@
+"""The beams that are chosen, and what that costs: ``python -m benchmarks.dose.choices [CASE ...]``.
+
+Three seeds for each case, and one for synthetic cases of ever more candidates.
+"""
+
+import sys
+import time
+import timeit
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import leafseq
+from leafseq.dose.beam_sets import equally_spaced
+
+from ..harness import print_row
+from ..inputs import EXAMPLES
+from .peers import bands_in_scipy
+from .phantom import phantom
+
+
+def print_choice(name, case, count, seeds):
+    spaced = equally_spaced(case.grid, count, np.zeros(0, int))
+    even = leafseq.fit_fluence(case, beams=spaced, effort=2).objective
+    function = bands_in_scipy(case.dose, case.lower, case.upper, case.weights)
+    evaluation, values, costs = partial(function, np.ones(len(case.grid))), [], []
+    for seed in range(seeds):
+        start = time.perf_counter()
+        values.append(leafseq.choose_beams(case, count, seed=seed).objective)
+        seconds = time.perf_counter() - start
+        costs.append((seconds, seconds / min(timeit.repeat(evaluation, number=1, repeat=20))))
+    found = " to ".join(dict.fromkeys(f"{value:.0f}" for value in (min(values), max(values))))
+    seconds, evaluations = np.median(costs, axis=0)
+    beams = f"{count} of {case.grid.shape[0]}"
+    print_row(name, beams, f"{even:.0f}", found, f"{seconds:.1f}", f"{evaluations:.0f}")
+
+
+def main(paths):
+    print_row("Case", "Beams", "Equally spaced", "Chosen", "Seconds", "Evaluations")
+    print_row(*["---"] * 6)
+    for path in paths or [EXAMPLES / "cshape_36beam_10mm.npz"]:
+        for count in (5, 7):
+            print_choice(Path(path).stem, leafseq.read_dose_case(path), count, 3)
+    for candidates in (36, 180, 360):
+        dose, grid, goals = phantom(beams=candidates, bixel_mm=10)
+        print_choice("synthetic", leafseq.DoseCase(dose, grid, **goals), 5, 1)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
