@@ -52,5 +52,6 @@ def test_beam_angle_search():
     command = [sys.executable, "examples/beam_angle_search.py", "3"]
     printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     spaced, chosen, more, segments = map(float, re.findall(r"objective +([\d.]+)", printed))
-    assert more < chosen < segments < spaced
+    assert more < chosen < spaced
+    assert segments == pytest.approx(chosen, rel=0.05)
     assert "angles [0, 120, 240]" in printed

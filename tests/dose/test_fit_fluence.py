@@ -81,7 +81,7 @@ def test_a_phantom_comes_within_two_percent_from_any_start(beams):
     case = coarse()
     optimum, cold = by_scipy(case, beams), fit_fluence(case, beams=beams)
     nearby = fit_fluence(case, beams=[*beams[:-1], beams[-1] + 1])
-    starts = nearby, fit_fluence(case, beams=[6, 9]), 1e4 * cold.fluence, 0 * cold.fluence
+    starts = nearby, fit_fluence(case, beams=[6, 9]), 1e40 * cold.fluence, 0 * cold.fluence
     for fit in (cold, *(fit_fluence(case, beams=beams, start=start) for start in starts)):
         assert 0 < fit.bound <= optimum <= fit.objective * (1 + 1e-6) <= 1.02 * optimum
     assert fit_fluence(case, beams=beams, start=cold).objective <= cold.objective

@@ -31,7 +31,7 @@ class Settings:
     steering: float = 0.15
     searching: float = 0.8
     """The share of the steps after which only moves that improve the best set are taken."""
-    sharper: float = 0.15
+    sharper: float = 0.07
     """The factor on the tolerance for a search's answer, so that answers can be compared."""
     moves: tuple[float, float, float] = (0.6, 0.2, 0.2)
     """The odds of a neighbour, of a beam about opposite, and of one that the gradient favours."""

@@ -21,11 +21,11 @@ from .case import DoseCase
 from .fit_fluence import best_fluence, check_aim, compile_for
 from .result import FluenceFit
 
-_SETS = 1600  # That are tried at an effort of 1, among so many candidates:
+_SETS = 2100  # That are tried at an effort of 1, among so many candidates:
 _CANDIDATES = 36
-_CHAINS, _MAX_CHAINS = 4, 64
+_CHAINS, _MAX_CHAINS = 6, 60
 _MAX_LISTED = 50_000  # Sets.
-_SEARCHING, _FINAL = 0.015, 0.001  # Tolerances.
+_SEARCHING, _FINAL = 0.015, 1e-4  # Tolerances.
 _SEARCH_TIME = 0.9  # Of a time limit. The rest is for the last fit.
 
 
@@ -64,7 +64,7 @@ def choose_beams(
     time_limit : float, optional
         Seconds, within which the search speeds up to end.
     workers : int or concurrent.futures.Executor
-        For four searches side by side, or more at a greater effort. The case is sent to each of an
+        For six searches side by side, or more at a greater effort. The case is sent to each of an
         executor's processes once.
     progress : bool
 

@@ -24,6 +24,8 @@ class Settings:
     """The latest share of the steps, whose gain is taken for the gain that is still to come."""
     shortest_window: tuple[int, float] = (4, 0.2)
     """In steps, and as a multiple of the root of the bixels: a warm start gains slowly at once."""
+    brightest: float = 1e6
+    """Of a start, whose dose could otherwise overflow."""
     rescreen: int = 50
     """Steps between looks at all voxels."""
     missed: float = 0.2
@@ -108,7 +110,8 @@ class _Spring:
 
 def settle(objective: Objective, start: Reals | None, aim: Aim, pace: Pace = UNHURRIED) -> Free:
     """Descend from a stack, or from an even one."""
-    s, fluence = SETTINGS, np.where(objective.useful, 1.0 if start is None else start, 0.0)
+    s, start = SETTINGS, objective.useful.astype(np.float64) if start is None else start
+    fluence = np.where(objective.mask, np.minimum(start, s.brightest), 0.0)
     evaluate: Smooth = objective.evaluate
     follow: Smooth = objective.follow
     if spring := _Spring(objective, aim, fluence) if aim.time_penalty else None:
