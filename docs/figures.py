@@ -51,7 +51,17 @@ def fitted():
     leafseq.plot_dvh(plan).savefig(HERE / "dvh.png", dpi=70)
 
 
+def angles():
+    case = leafseq.read_dose_case(HERE.parent / "examples/cshape_36beam_10mm.npz")
+    fits = {
+        "chosen": leafseq.choose_beams(case, 5, fixed=[0], effort=0.3),
+        "equally spaced": leafseq.fit_fluence(case, beams=[0, 7, 14, 22, 29]),
+    }
+    leafseq.plot_angles(fits).savefig(HERE / "angles.png", dpi=70)
+
+
 if __name__ == "__main__":
+    angles()
     fitted()
     concepts()
     segments()
