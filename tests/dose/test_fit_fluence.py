@@ -117,6 +117,20 @@ def test_other_goals_do_as_well_as_in_scipy(kind):
 
 
 @pytest.mark.compiled
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("exponent", [-3, 0.5, 1, 4])
+@pytest.mark.parametrize("bounds", [{"upper": 3}, {"lower": 40, "upper": np.inf}])
+def test_the_bound_counts_a_mean_where_it_is_convex(seed, exponent, bounds):
+    dose, grid, goals = small_case(seed)
+    goal = MeanDose(range(3, 12), exponent=exponent, weight=30, **bounds)
+    case = DoseCase(dose, grid, **goals, goals=[goal])
+    fit = fit_fluence(case, beams=[0, 1], effort=10)
+    assert fit.bound <= min(fit.objective, by_scipy(case, [0, 1]))
+    if exponent <= 1 if "lower" in bounds else exponent >= 1:
+        assert fit.bound >= 0.98 * fit.objective
+
+
+@pytest.mark.compiled
 def test_forms_units_threads_and_workers_change_nothing(monkeypatch):
     monkeypatch.setattr(quick_matrix, "_STRIPS_A_PART", 2000)
     case, sets = dataclasses.replace(coarse()), [[k, k + 3, k + 6] for k in range(6)]

@@ -5,8 +5,11 @@ scores below ``-sum(y² / (4 * weight) + y * (upper if y > 0 else lower))``. The
 optimal fluence nearly qualify; they are raised until they do, and then checked in full precision.
 """
 
+from typing import NamedTuple, cast
+
 import numpy as np
 
+from leafseq_kernels.dose.goals import power_mean
 from leafseq_kernels.support.jit import Ints, Reals
 
 from ..convex.best_segment import best_segment
@@ -16,6 +19,7 @@ from ..support.running import UNHURRIED, Pace
 from .case import DoseCase
 from .descent import glide
 from .free_fluence import Aim, Free, settle
+from .goals import MeanDose
 from .objective import Objective
 
 _ROUNDING = 1e-9
@@ -26,10 +30,20 @@ _REPAIRS = 40
 _FIRST_REPAIR, _REPAIR_GROWTH = 2, 1.8
 
 
+class _Dual(NamedTuple):
+    """Forces on bands, in the user's units. Each band is on a weighted sum of voxels' doses."""
+
+    forces: Reals
+    terms: Reals  # [band, lower or upper or weight]
+    bands: Ints  # These three list the sums' parts.
+    voxels: Ints
+    shares: Reals
+
+
 def at_rest(objective: Objective, free: Free, aim: Aim | None, pace: Pace = UNHURRIED) -> Free:
-    """Return a fluence at which the bands' gradient is small. With an `aim`, first settle it."""
-    objective, left = objective.copy(bands_only=True), pace.deadline.left()
-    if not objective.terms[:, 0].max(initial=0) > 0:  # No dose at all meets these bands best.
+    """Return a fluence where convex goals have little gradient. With an `aim`, settle first."""
+    objective, left = objective.copy(convex=True), pace.deadline.left()
+    if not (objective.others or objective.terms[:, 0].max(initial=0) > 0):  # No dose is best.
         return free._replace(last=np.zeros(objective.mask.shape), steps=0, allowed=0.0)
     if aim:
         free = settle(objective, free.last, aim, Pace(Deadline((1 - _RESTING) * left), pace.tick))
@@ -48,27 +62,43 @@ def proven_bound(
 
     With no `constraint`, segments may also open where there is no bixel.
     """
-    forces = _raised_forces(case, objective.copy(bands_only=True), free)
-    return _checked(case, objective.beams, forces, penalty, constraint)
-
-
-def _raised_forces(case: DoseCase, objective: Objective, free: Free) -> Reals:
-    """Return a force for each term, in the user's units. They qualify, but for bad luck."""
-    mask, rows, passes = objective.mask, objective.rows, objective.passes
+    objective, rows = objective.copy(convex=True), objective.rows
     lower, upper, weights = objective.terms.T
     objective.evaluate(free.last)
-    dose, unit = passes.dose[rows.term_rows], objective.value_unit / rows.dose_unit
-    forces, in_users_units = (
-        2 * weights * (dose - dose.clip(lower, upper)),
-        np.zeros(rows.term_count),
-    )
-    in_users_units[rows.kept] = unit * forces
-    cost, gain = _slopes(case, objective.beams, case.prescription.voxels, in_users_units)
-    gradient = np.zeros(mask.shape) + free.allowed
-    gradient[mask] += (cost - gain) * (objective.fluence_unit / objective.value_unit)
+    dose, unit = objective.passes.dose[rows.term_rows], objective.value_unit / rows.dose_unit
+    forces = 2 * weights * (dose - dose.clip(lower, upper))
+    dual = _dual(case, objective, unit * forces)
+    cost, gain = _slopes(case, objective.beams, dual)
+    gradient = np.zeros(objective.mask.shape) + free.allowed
+    gradient[objective.mask] += (cost - gain) * (objective.fluence_unit / objective.value_unit)
+    dual.forces[: len(forces)] += unit * _repairs(objective, forces, gradient)
+    return _checked(case, objective.beams, dual, penalty, constraint)
 
+
+def _dual(case: DoseCase, objective: Objective, forces: Reals) -> _Dual:
+    """Add the means at the objective's last dose. A convex one is never below its tangent there.
+
+    That tangent is a weighted sum of doses. A concave mean is never above it.
+    """
+    rows, prescription, count = objective.rows, case.prescription, len(forces)
+    terms, voxels = prescription.terms[rows.kept], prescription.voxels[rows.kept]
+    parts = [_Dual(forces, terms, np.arange(count), voxels, np.ones(count))]
+    dose = np.zeros(rows.count)
+    dose[rows.voxels] = rows.dose_unit * objective.passes.dose
+    for k, other in enumerate(objective.others, count):
+        goal = cast(MeanDose, other.goal)
+        mean, slopes = power_mean(dose, goal.voxels, goal.exponent)
+        force = 2 * goal.weight * (mean - min(max(mean, goal.lower), goal.upper))
+        term = np.array([[goal.lower, goal.upper, goal.weight]])
+        parts.append(_Dual(np.array([force]), term, np.full(len(slopes), k), goal.voxels, slopes))
+    return _Dual(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _repairs(objective: Objective, forces: Reals, gradient: Reals) -> Reals:
+    """Return what to add to the bands' forces, so that the gradient is nowhere negative."""
+    mask, rows, passes = objective.mask, objective.rows, objective.passes
     springs = np.zeros_like(objective.terms)  # Only voxels at a bound can take more force cheaply.
-    springs[:, 2] = weights * (forces != 0)
+    springs[:, 2] = objective.terms[:, 2] * (forces != 0)
     due = np.full(len(passes.dose), np.inf)
     due[rows.term_rows[forces != 0]] = 0
     job = (rows.first, springs), (due, np.zeros(len(due)), 0.0)
@@ -84,27 +114,29 @@ def _raised_forces(case: DoseCase, objective: Objective, free: Free) -> Reals:
         extra += _FIRST_REPAIR * _REPAIR_GROWTH**k * lack * softness
         passes.move_to(extra)
         raised = passes.bands(*job)[1]
-    in_users_units[rows.kept] += unit * 2 * springs[:, 2] * passes.dose[rows.term_rows]
-    return in_users_units
+    added: Reals = 2 * springs[:, 2] * passes.dose[rows.term_rows]
+    return added
 
 
-def _slopes(case: DoseCase, beams: Ints, voxels: Ints, forces: Reals) -> Reals:
+def _slopes(case: DoseCase, beams: Ints, dual: _Dual) -> Reals:
     """Return what the bixels cost under the upward forces, and gain under the downward ones."""
-    both = np.empty((case.matrix.voxels, 2))
+    both, forces = np.empty((case.matrix.voxels, 2)), dual.forces[dual.bands] * dual.shares
     for k, sign in enumerate((1, -1)):
-        both[:, k] = np.bincount(voxels, np.maximum(sign * forces, 0), len(both))
+        both[:, k] = np.bincount(dual.voxels, np.maximum(sign * forces, 0), len(both))
     return case.matrix.two_slopes(both, case.grid.index[beams][case.grid.mask[beams]]).T
 
 
 def _checked(
-    case: DoseCase, beams: Ints, forces: Reals, penalty: float, constraint: ConvexConstraint | None
+    case: DoseCase, beams: Ints, dual: _Dual, penalty: float, constraint: ConvexConstraint | None
 ) -> float:
     """Return a lower bound from any forces, using only the user's own matrix."""
-    forced = np.flatnonzero(forces)
-    forces, voxels = forces[forced], case.prescription.voxels[forced]
-    lower, upper, weights = case.prescription.terms[forced].T
-    up, down = np.maximum(forces, 0) * (upper < np.inf), np.maximum(-forces, 0) * (lower > -np.inf)
-    mask, (cost, gain) = case.grid.mask[beams], _slopes(case, beams, voxels, up - down)
+    lower, upper, weights = dual.terms.T
+    up = np.maximum(dual.forces, 0) * (upper < np.inf)
+    down = np.maximum(-dual.forces, 0) * (lower > 0)
+    mask, (cost, gain) = (
+        case.grid.mask[beams],
+        _slopes(case, beams, dual._replace(forces=up - down)),
+    )
     gain *= 1 + _ROUNDING
 
     def value(up: Reals, down: Reals, largest: float) -> float:

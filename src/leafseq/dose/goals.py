@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -45,6 +45,10 @@ class Goal(ByValue, ABC):
     def marks(self) -> list[Mark]:
         """Return the points of a dose-volume histogram that it asks for."""
         return []
+
+    def convex_part(self) -> "MeanDose | None":
+        """Return what a bound can count of a goal that is no band."""
+        return None
 
     def check_size(self, count: int, name: str) -> None:
         check_voxels(self.voxels, self._mask_length, count, name)
@@ -206,6 +210,12 @@ class MeanDose(Goal):
 
     def marks(self) -> list[Mark]:
         return [(dose, None, least) for dose, _, least in band_marks(self.lower, self.upper)]
+
+    def convex_part(self) -> "MeanDose | None":
+        lower = self.lower if self.exponent <= 1 else min(0, self.upper)
+        upper = self.upper if self.exponent >= 1 else math.inf
+        counts = self.weight and (lower > 0 or upper < math.inf)
+        return replace(self, lower=lower, upper=upper) if counts else None
 
     def add(self, dose: Reals, forces: Reals) -> float:
         mean, slopes = power_mean(dose, self.voxels, self.exponent)

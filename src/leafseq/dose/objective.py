@@ -8,7 +8,9 @@ import numpy as np
 from leafseq_kernels.support.jit import Array, Ints, Reals
 
 from ..support.workers import Crew
+from .goals import Goal
 from .prepared import Prepared
+from .prescription import Other
 from .quick_matrix import Passes
 
 _FLATTEST = 1e-4  # No bixel's curvature counts as less.
@@ -54,10 +56,15 @@ class Objective:
         self._pulls = np.zeros(len(self._due) if self.others else 1)  # Of the goals but bands.
         self._shown = np.zeros((2, self.rows.count if self.others else 0))
 
-    def copy(self, *, bands_only: bool = False, stiffer: float = 1) -> Self:
-        """Return one for another thread; the matrix is shared. `stiffer` scales the curvature."""
+    def copy(self, *, convex: bool = False, stiffer: float = 1) -> Self:
+        """Return one for another thread; the matrix is shared.
+
+        `convex` keeps only what a bound can count. `stiffer` scales the curvature.
+        """
         twin = copy.copy(self)
-        twin.others = () if bands_only else self.others
+        if convex:
+            parts = ((g.convex_part(), name) for g, name in self.others if isinstance(g, Goal))
+            twin.others = tuple(Other(part, name) for part, name in parts if part)
         if stiffer != 1:
             twin._scale(stiffer * self.flatter)
         twin._begin()
