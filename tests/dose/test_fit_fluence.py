@@ -21,6 +21,7 @@ from leafseq import (
     delivery_time,
     fit_dose,
     fit_fluence,
+    prox,
 )
 from leafseq.dose import quick_matrix
 from reference import legal_masks
@@ -73,6 +74,16 @@ def test_bound_and_fit_enclose_the_optimum_over_all_segments(seed, constraint, p
         fit = fit_fluence(DoseCase(dose, grid, **goals), **options, effort=effort)
         total = fit.objective + penalty * fit.delivery_time
         assert below * optimum <= fit.bound <= optimum <= total * (1 + 1e-7) <= above * optimum
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("penalty", [0.1, 1, 30, 400])
+def test_a_penalty_of_any_size_on_an_identity_is_a_proximal_step(penalty):
+    wanted, (y, x) = 9 * np.random.default_rng(0).random((12, 12)), np.indices((12, 12))
+    case = DoseCase(np.eye(144), BixelGrid(x.ravel(), y.ravel(), bixel_mm=1), *[wanted.ravel()] * 2)
+    fit, best = fit_fluence(case, time_penalty=penalty), prox(wanted, penalty / 2)
+    optimum = np.sum((best - wanted) ** 2) + penalty * delivery_time(best)
+    assert fit.bound <= optimum <= fit.objective + penalty * fit.delivery_time <= 1.02 * optimum
 
 
 @pytest.mark.compiled

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from cases import ROOT
+from dicom_plans import beams_of
 from leafseq import DoseCase, InputError, check
-from plans import beams_of
 
 pyradplan = pytest.importorskip("pyRadPlan", reason="pyRadPlan is a peer, and is not installed")
 objectives = pyradplan.optimization.objectives

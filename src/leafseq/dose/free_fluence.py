@@ -34,8 +34,9 @@ class Settings:
     """A rival is out of reach if it lies more than this many such gains away."""
     exact: float = 1e-13
     """A value of which the quick objective sees little, as a share of that of no dose."""
-    stiffness: float = 0.005
-    """Of the spring that ties the fluence to one of little time."""
+    stiffness: tuple[float, float] = (0.005, 10.0)
+    """Of the spring that ties the fluence to one of little time: the least, and as a multiple of
+    the penalty for each bixel of a beam. A soft one takes many shifts to build up a great force."""
     spring_steps: int = 5
     """Between shifts of that spring."""
     spring_window: int = 7
@@ -79,33 +80,40 @@ class _Spring:
         self._objective, self._penalty = objective, aim.penalty(objective)
         self._constraint, self._shift = aim.constraint, np.zeros(fluence.shape)
         self._projector = Projector(constraint=aim.constraint, mask=objective.mask)
-        self._values = objective.copy()
+        self._values, bixels = objective.copy(), objective.mask.sum() / len(fluence)
+        self.stiffness = max(SETTINGS.stiffness[0], SETTINGS.stiffness[1] * self._penalty / bixels)
         self.best = self._scored(fluence)
-        self.score = self.best[0]
+        self.score, self.apart = self.best[0], math.inf
 
     def __call__(self, function: Smooth, fluence: Reals) -> tuple[float, Reals]:
         (value, gradient), (quick, extension) = function(fluence), self._ends(fluence)
         # At a proximal point, the penalty is the product of that point with the force.
-        value += SETTINGS.stiffness * float(np.sum(extension * (quick + extension / 2)))
-        return value, gradient + SETTINGS.stiffness * extension
+        value += self.stiffness * float(np.sum(extension * (quick + extension / 2)))
+        return value, gradient + self.stiffness * extension
 
     @property
     def allowed(self) -> Reals:
-        return SETTINGS.stiffness * self._shift
+        return self.stiffness * self._shift
 
     def shift(self, fluence: Reals) -> None:
         quick, self._shift = self._ends(fluence)
-        now = min(self._scored(quick), self._scored(fluence), key=itemgetter(0))
+        own = self._scored(fluence)
+        now = min(self._scored(quick), own, key=itemgetter(0))
+        # What the score would be if the spring's force were the whole of the penalty.
+        hoped = own[0] - self._penalty * self._time(fluence) + float(np.sum(self.allowed * fluence))
+        self.apart = now[0] - hoped
         self.score, self.best = now[0], min(self.best, now, key=itemgetter(0))
 
     def _ends(self, fluence: Reals) -> tuple[Reals, Reals]:
         moved = fluence + self._shift
-        quick = self._projector.prox(moved, self._penalty / SETTINGS.stiffness)
+        quick = self._projector.prox(moved, self._penalty / self.stiffness)
         return quick, moved - quick
 
     def _scored(self, fluence: Reals) -> tuple[float, Reals]:
-        time = float(np.sum(delivery_time(fluence, constraint=self._constraint)))
-        return self._values.evaluate(fluence)[0] + self._penalty * time, fluence
+        return self._values.evaluate(fluence)[0] + self._penalty * self._time(fluence), fluence
+
+    def _time(self, fluence: Reals) -> float:
+        return float(np.sum(delivery_time(fluence, constraint=self._constraint)))
 
 
 def settle(objective: Objective, start: Reals | None, aim: Aim, pace: Pace = UNHURRIED) -> Free:
@@ -116,7 +124,7 @@ def settle(objective: Objective, start: Reals | None, aim: Aim, pace: Pace = UNH
     follow: Smooth = objective.follow
     if spring := _Spring(objective, aim, fluence) if aim.time_penalty else None:
         evaluate, follow = partial(spring, evaluate), partial(spring, follow)
-    stiffness, watch, steps = s.stiffness * bool(spring), _Watch(objective, aim), 0
+    stiffness, watch, steps = spring.stiffness if spring else 0.0, _Watch(objective, aim), 0
     blocks = blocks_for(objective, stiffness)
     with np.errstate(over="ignore", invalid="ignore"):
         descent, done = Descent(blocks, objective.curvature + stiffness, fluence, evaluate), False
@@ -136,7 +144,7 @@ def settle(objective: Objective, start: Reals | None, aim: Aim, pace: Pace = UNH
             elif stuck or steps % s.spring_steps == 0:
                 spring.shift(descent.fluence)
                 descent.renew(evaluate)
-                done = watch.settled(spring.score)
+                done = watch.settled(spring.score, spring.apart)
                 watch.scores.append(spring.score)
     if spring:
         return Free(spring.best[1], spring.best[0], steps, descent.fluence, spring.allowed)
@@ -155,9 +163,11 @@ class _Watch:
             self._shortest = max(SETTINGS.spring_window, self._shortest // SETTINGS.spring_steps)
         self._least = SETTINGS.exact * objective.rows.dark / objective.flatter
 
-    def settled(self, score: float) -> bool:
+    def settled(self, score: float, apart: float = 0) -> bool:
+        """A score that stands still is not settled while a spring's ends are `apart`."""
         window = max(self._shortest, int(SETTINGS.window * len(self.scores)))
         gain = abs(self.scores[-window] - score) if len(self.scores) >= window else math.inf
+        gain = max(gain, apart)
         hopeless = score - SETTINGS.hope * gain > self._rival
         return gain <= self._tolerance * abs(score) or hopeless or score <= self._least
 
