@@ -90,10 +90,11 @@ def read_mat(path: Path, select: Collection[str] | None, options: ReadOptions) -
     with open(path, "rb") as file, damage_as_input_error("MATLAB"):
         if is_workspace(variables := Variables(file)):
             return read_workspace(variables)
-        listing = matlab.listing(file)
+        plain = variables.without_objects() if variables.objects else file
+        listing = matlab.listing(plain) | dict.fromkeys(variables.objects, ((), 0))
         # MATLAB stacks its pages along the last axis.
         paged = {name: (shape[2:] + shape[:2], size) for name, (shape, size) in listing.items()}
-        arrays = matlab.load(file, _choose(paged, select, path))
+        arrays = matlab.load(plain, _choose(paged, select, path))
     return _fields(
         {name: np.moveaxis(a, (0, 1), (-2, -1)) for name, a in arrays.items()},
         path,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Ints, Reals
+from leafseq_kernels.support.jit import Ints
 
 from ...dose.case import DoseCase
 from ...dose.regions import Region, structure_arguments
@@ -16,7 +16,7 @@ from ...support.notices import notify
 from ...support.options import whole_number
 from .objectives import goals_of
 from .values import Value, Variables
-from .workspace import beams_of, check_photons
+from .workspace import beams_of, check_photons, isocenters_of
 
 _AXES = "yxz"  # In the order in which voxels are counted, the quickest first.
 
@@ -45,32 +45,16 @@ def _grid(stf: Value, dij: Value) -> BixelGrid:
     beams = beams_of(stf)
     if len(set(beams.bixel_widths)) != 1:
         raise InputError("the beams of stf must have bixels of one width")
-    rays = stf.each("ray")
-    energies = [own.each("energy")[0].number() for own in rays if "energy" in own]
     return BixelGrid(
         *np.concatenate(beams.rays).T,
-        beam=np.repeat(1 + np.arange(len(rays)), [*map(len, beams.rays)]),
+        beam=np.repeat(1 + np.arange(len(beams.rays)), [*map(len, beams.rays)]),
         bixel_mm=beams.bixel_widths[0],
         gantry_angles=beams.gantry_angles,
         couch_angles=beams.couch_angles,
         collimator_angles=beams.collimator_angles,
-        isocenters=_isocenters(stf, dij),
-        energies=energies or None,
+        isocenters=isocenters_of(stf, dij),
+        energies=beams.energies,
     )
-
-
-def _isocenters(stf: Value, dij: Value) -> Reals | None:
-    """Before it had ``cubeCoordOffset``, matRad put the CT's first voxel one voxel from 0."""
-    if "isoCenter" not in stf:
-        return None
-    given = np.array([own.numbers(3) for own in stf.each("isoCenter")])
-    if "doseGrid" in dij and "cubeCoordOffset" in dij["doseGrid"]:
-        return given
-    if "ctGrid" not in dij or "resolution" not in (ct := dij["ctGrid"]):
-        notify("the isocentre is left out: without dij.ctGrid, its place in the patient is unknown")
-        return None
-    given += [ct[axis].numbers()[0] - ct["resolution"][axis].number() for axis in "xyz"]
-    return given
 
 
 class _Resampling:

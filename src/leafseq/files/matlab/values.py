@@ -139,6 +139,7 @@ class Variables:
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._places = file, dict[str, int]()
+        self.objects: list[str] = []  # Strings are objects too.
         file.seek(0)
         header = file.read(_HEADER)
         self._order = "<" if header.endswith(b"IM") else ">"
@@ -147,19 +148,33 @@ class Variables:
             while header.endswith((b"\0\1IM", b"\1\0MI")):
                 place = file.tell()
                 kind, size = self._tag.unpack(file.read(self._tag.size))
-                if (name := self._name(kind, file.read(min(size, _HEAD)))) in self._places:
+                name, is_object = self._name(kind, file.read(min(size, _HEAD)))
+                if name in self._places:
                     self._twice.add(name)
+                self.objects += [name] * is_object
                 self._places[name] = place
                 file.seek(place + self._tag.size + size, io.SEEK_SET)
         file.seek(0)
 
-    def _name(self, kind: int, head: bytes) -> str:
+    def _name(self, kind: int, head: bytes) -> tuple[str, bool]:
         if kind == _COMPRESSED:
             head = zlib.decompressobj().decompress(head, _HEAD)[self._tag.size :]
         parts = _elements(memoryview(head), self._order)
-        if struct.unpack_from(self._order + "I", next(parts)[1])[0] & 0xFF != _OPAQUE:
+        is_object = struct.unpack_from(self._order + "I", next(parts)[1])[0] & 0xFF == _OPAQUE
+        if not is_object:
             next(parts)  # The shape.
-        return bytes(next(parts)[1]).decode("latin-1")
+        return bytes(next(parts)[1]).decode("latin-1"), is_object
+
+    def without_objects(self) -> IO[bytes]:
+        """Return a copy of the file that SciPy can list. The objects' data have no name."""
+        check_memory(self._file.seek(0, io.SEEK_END), "reading it", "save the fields alone")
+        self._file.seek(0)
+        data = self._file.read()
+        parts = [data[:_HEADER]]
+        for name, place in self._places.items():
+            if name and name not in self.objects:
+                parts.append(data[place : place + 8 + self._tag.unpack_from(data, place)[1]])
+        return io.BytesIO(b"".join(parts))
 
     def __contains__(self, name: str) -> bool:
         return name in self._places

@@ -11,6 +11,7 @@ from ...machine.bixels import fields_from_bixels
 from ...machine.field import Field
 from ...support.arrays import check_entries
 from ...support.errors import InputError
+from ...support.notices import notify
 from ..noise import without_noise
 from .values import Value, Variables
 
@@ -21,6 +22,7 @@ class Beams(NamedTuple):
     couch_angles: list[float]
     collimator_angles: list[float]
     bixel_widths: list[float]
+    energies: list[float] | None
 
 
 def is_workspace(variables: Variables) -> bool:
@@ -43,7 +45,31 @@ def beams_of(stf: Value) -> Beams:
         return [v.number() for v in stf.each(key)] if needed or key in stf else [0.0] * len(rays)
 
     turns = each("couchAngle", False), each("collimatorAngle", False)
-    return Beams(rays, each("gantryAngle"), *turns, each("bixelWidth"))
+    energies = [own.each("energy")[0].number() for own in stf.each("ray") if "energy" in own]
+    known = energies if len(energies) == len(rays) else None
+    return Beams(rays, each("gantryAngle"), *turns, each("bixelWidth"), known)
+
+
+def isocenters_of(stf: Value, dij: Value | None) -> Reals | None:
+    """Before it had ``cubeCoordOffset``, matRad put the CT's first voxel one voxel from 0."""
+    if "isoCenter" not in stf:
+        return None
+    given = np.array([own.numbers(3) for own in stf.each("isoCenter")])
+    if dij and "doseGrid" in dij and "cubeCoordOffset" in dij["doseGrid"]:
+        return given
+    if not dij or "ctGrid" not in dij or "resolution" not in (ct := dij["ctGrid"]):
+        notify("the isocentre is left out: without dij.ctGrid, its place in the patient is unknown")
+        return None
+    given += [ct[axis].numbers()[0] - ct["resolution"][axis].number() for axis in "xyz"]
+    return given
+
+
+def _dij(variables: Variables) -> Value | None:
+    try:
+        dij = variables.read("dij") if "dij" in variables else None
+    except InputError:  # It is too large, or damaged; only the isocentre needs it.
+        return None
+    return dij if dij and dij.is_struct else None
 
 
 def read_workspace(variables: Variables) -> list[Field]:
@@ -51,7 +77,11 @@ def read_workspace(variables: Variables) -> list[Field]:
         raise InputError(
             f"it is a matRad workspace without {missing[0]}, so it holds no placed fluence"
         )
-    beams = beams_of(variables.read("stf"))
+    check_photons(stf := variables.read("stf"))
+    if "pln" in variables and (pln := variables.read("pln")).is_struct:
+        check_photons(pln)
+    beams = beams_of(stf)
+    places = isocenters_of(stf, _dij(variables)) if "isoCenter" in stf else None
     weights, counts = variables.read("resultGUI").each("w")[0].numbers(), [*map(len, beams.rays)]
     if len(weights) != sum(counts):
         raise InputError(
@@ -71,6 +101,8 @@ def read_workspace(variables: Variables) -> list[Field]:
                 gantry_angle=beams.gantry_angles[k],
                 couch_angle=beams.couch_angles[k],
                 collimator_angle=beams.collimator_angles[k],
+                isocenter=None if places is None else tuple(places[k]),
+                energy=beams.energies[k] if beams.energies else None,
             )
         )
     return fields
