@@ -15,6 +15,7 @@ LOWEST_FIRST = [
     "segments",
     "convex",
     "machine",
+    "plans",
     "dose",
     "fitting",
     "files",

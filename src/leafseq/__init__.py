@@ -18,6 +18,7 @@ from .dose.histogram import Histogram
 from .dose.result import FluenceFit
 from .files import read, write_dicom, write_json
 from .files.checking import check
+from .files.dicom.reading import read_plan
 from .files.dose_case import read_dose_case
 from .fitting.fit import fit
 from .fitting.fit_dose import fit_dose
@@ -31,6 +32,9 @@ from .machine.placed import PlacedApertures
 from .machine.sliding_window import sliding_window
 from .machine.trajectory import Trajectory
 from .machine.violations import Violation
+from .plans.beam import Beam
+from .plans.layer import Layer
+from .plans.plan import Plan
 from .plot import (
     plot_angles,
     plot_dvh,
@@ -63,6 +67,7 @@ __all__ = [
     "Apertures",
     "Approximation",
     "Band",
+    "Beam",
     "BixelGrid",
     "Collimator",
     "Constraint",
@@ -76,12 +81,14 @@ __all__ = [
     "Geometry",
     "Histogram",
     "InputError",
+    "Layer",
     "LeafseqError",
     "Machine",
     "MeanDose",
     "MinMaxSequence",
     "MissingExtraError",
     "PlacedApertures",
+    "Plan",
     "Projector",
     "Segmentation",
     "TimeLimitError",
@@ -113,6 +120,7 @@ __all__ = [
     "quantize",
     "read",
     "read_dose_case",
+    "read_plan",
     "segment",
     "segment_many",
     "sliding_window",

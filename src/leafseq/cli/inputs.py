@@ -33,8 +33,13 @@ from ..support.options import finite
 
 
 def read_fields(args: Namespace, machine: Machine | None = None) -> list[Field]:
-    options = {name: getattr(args, name) for name in ["select", *vars(ReadOptions())]}
-    return [field for path in args.files for field in read(path, machine, **options)]
+    options = {
+        name: getattr(args, name) for name in ["select", "fraction_group", *vars(ReadOptions())]
+    }
+    fields = [field for path in args.files for field in read(path, machine, **options)]
+    if getattr(args, "dose_rate", None) is None:
+        return fields
+    return [f if f.dose_rate is None else replace(f, dose_rate=args.dose_rate) for f in fields]
 
 
 def read_machine(args: Namespace) -> Machine | None:
@@ -42,12 +47,12 @@ def read_machine(args: Namespace) -> Machine | None:
     if (name := args.machine or getattr(args, "mlc", None)) is None:
         return None
     path = Path(name)
+    name = name.lower() if name.lower() in PRESETS and not path.is_file() else name
     if name not in PRESETS and not path.is_file():
         raise InputError(f"{name!r} is no file and no preset; choose from {', '.join(PRESETS)}")
     if not args.machine:
-        machine = bare(
-            Machine.preset(name).collimator if name in PRESETS else read_boundaries(path)
-        )
+        own = Machine.preset(name) if name in PRESETS else Machine(read_boundaries(path))
+        machine = replace(bare(own.collimator), second_layer=own.second_layer)
     elif name in PRESETS:
         machine = Machine.preset(name)
     else:
@@ -62,9 +67,14 @@ def read_machine(args: Namespace) -> Machine | None:
     )
 
 
+def machine_files(args: Namespace) -> list[Path]:
+    return [Path(name) for name in (args.machine, args.mlc) if name and name not in PRESETS]
+
+
 def laid_out(field: Field, machine: Machine | None, args: Namespace, align: bool = True) -> Field:
     size = args.bixel_mm
     if machine:
+        machine.check_one_layer()
         if field.geometry and size and np.allclose(np.diff(field.geometry.x_edges), size):
             size = None
         if not align:

@@ -2,13 +2,14 @@
 
 import os
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..change.results import Tradeoff
 from ..files.atomic import refuse_overwriting, write_files
 from ..files.dicom.template import read_template
-from ..files.dicom.writing import to_dicom
+from ..files.dicom.writing import Setup, exported_to_dicom
 from ..files.stored import to_json
 from ..machine.export import export
 from ..machine.field import Field
@@ -23,6 +24,7 @@ from ..support.errors import InputError
 from ..support.extras import require
 from ..support.notices import notify
 from ..support.options import choice, finite
+from .inputs import machine_files
 from .summary import export_summary
 
 
@@ -48,16 +50,22 @@ def check_outputs(args: Namespace) -> None:
     for option in ("dicom", "shift", "dynamic"):
         if getattr(args, option, None) and not (args.machine or args.mlc):
             raise InputError(f"--{option} needs --machine or --mlc: {', '.join(PRESETS)} or a file")
-    for option in ("template", "isocenter"):
-        if getattr(args, option) and not args.dicom:
-            raise InputError(f"--{option} needs --dicom")
+    if args.template and not args.dicom:
+        raise InputError("--template needs --dicom")
+    if args.isocenter and not (args.dicom or args.output or args.json):
+        raise InputError("--isocenter needs --dicom, -o or --json")
+    if args.output and args.output.suffix.lower() in (".dcm", ".dicom"):
+        notify(f"-o writes JSON, even to {args.output}; --dicom writes an RT Plan")
+    if args.energy is not None:
+        finite("--energy", args.energy, positive=True)
     if args.dicom:
         require("pydicom", "dicom")
     if args.mu_per_unit is not None:
         finite("--mu-per-unit", args.mu_per_unit, positive=True)
     outputs = [path for path in (args.output, args.dicom, *pictures) if path]
-    machines = [Path(name) for name in (args.machine, args.mlc) if name and name not in PRESETS]
-    check_paths(outputs, [*args.files, *machines, *[args.template] * bool(args.template)])
+    check_paths(
+        outputs, [*args.files, *machine_files(args), *[args.template] * bool(args.template)]
+    )
     if args.template:
         read_template(args.template)
 
@@ -73,7 +81,9 @@ class Results(NamedTuple):
 
 def deliver(results: Results, machine: Machine | None, args: Namespace) -> str:
     """Write all the files or none, and return the text to print."""
-    fields, contents, report = results.fields, dict(results.files or {}), []
+    told = {name: value for name in ("isocenter", "energy") if (value := getattr(args, name))}
+    fields = [replace(field, **told) for field in results.fields]
+    contents, report = dict(results.files or {}), []
     if args.output:
         contents[args.output] = to_json(fields).encode()
     if args.plot:
@@ -86,9 +96,8 @@ def deliver(results: Results, machine: Machine | None, args: Namespace) -> str:
         exported = [export(field, machine, args.mu_per_unit) for field in fields]
         report = export_summary(exported, machine, args)
         if args.dicom:
-            contents[args.dicom] = to_dicom(
-                exported, machine.name, args.energy, args.template, args.isocenter
-            )
+            setup = Setup(args.energy, args.template, args.isocenter)
+            contents[args.dicom] = exported_to_dicom(exported, machine, setup)
     write_files(contents)
     if not args.json:
         return "\n".join([*results.summary, *[""] * bool(results.summary and report), *report])

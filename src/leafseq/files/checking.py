@@ -7,10 +7,12 @@ from ..machine.layout import as_they_are
 from ..machine.machine import Machine, as_machine
 from ..machine.sequenced import Sequenced, with_segments
 from ..machine.violations import Violation, violations
+from ..plans.beam import Beam
+from ..plans.plan import Plan
 from ..support.options import finite
 from .atomic import PathLike
-from .dicom.beams import treatment_beams
 from .dicom.dataset import opened_plan
+from .dicom.reading import PlanReader
 from .kinds import kind_of
 from .naming import naming_errors
 from .standard_input import as_file
@@ -18,7 +20,7 @@ from .stored import read_json
 
 
 def check(
-    plan: PathLike | Sequenced,
+    plan: PathLike | Plan | Beam | Sequenced,
     machine: Machine | str,
     *,
     mu_per_unit: float | None = None,
@@ -27,9 +29,9 @@ def check(
 
     Parameters
     ----------
-    plan : path, fit, Field or iterable of Field
-        An RT Plan or leafseq's JSON; or sequenced fields on the machine's leaves. Fields are taken
-        as they are, before `write_dicom` would adapt them.
+    plan : path, Plan, Beam, fit, Field or iterable of Field
+        An RT Plan, with all its fraction groups, or leafseq's JSON. Fields must be sequenced and on
+        the leaves, and are taken as they are, before `write_dicom` would adapt them.
     machine : Machine or str
         Speeds are worked out at the plan's own dose rate, or else the machine's.
     mu_per_unit : float, optional
@@ -40,17 +42,22 @@ def check(
         mu_per_unit = getattr(plan, "mu_per_unit", None)
     else:
         mu_per_unit = finite("mu_per_unit", mu_per_unit, positive=True)
-    beams = []
     if isinstance(plan, str | os.PathLike):
         with as_file(Path(plan)) as path:
             with naming_errors(path):
-                stored = kind_of(path) == ".json"
-            if stored:
-                with naming_errors(path):
-                    plan = read_json(path)
-            else:
+                stored = read_json(path) if kind_of(path) == ".json" else None
+            if stored is None:
                 with opened_plan(path) as dataset:
-                    beams = [beam.points for beam in treatment_beams(dataset, path)]
-    for field, _ in [] if beams else with_segments(plan):
-        beams += as_they_are(field, machine, mu_per_unit)
+                    plans = PlanReader(dataset, path).every_plan()
+                return list(dict.fromkeys(v for own in plans for v in _of_plan(own, machine)))
+        plan = stored
+    if isinstance(plan, Plan | Beam):
+        return _of_plan(plan if isinstance(plan, Plan) else Plan((plan,)), machine)
+    fields = (field for field, _ in with_segments(plan))
+    beams = (beam for field in fields for beam in as_they_are(field, machine, mu_per_unit))
     return [violation for beam in beams for violation in violations(beam, machine)]
+
+
+def _of_plan(plan: Plan, machine: Machine) -> list[Violation]:
+    found = [violation for beam in plan.beams for violation in violations(beam.points, machine)]
+    return found + [Violation(name, 0, None, "unread", 1, 0) for name in plan.unread]

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from .dicom.dataset import is_dicom
+from .logs import refuse_logs
 
 SPREADSHEETS = (".xls", ".xlsx", ".ods")
 _MARKS = {
@@ -19,6 +20,7 @@ def kind_of(path: Path) -> str:
     suffix = path.suffix.lower()
     if is_dicom(path):
         return ".dcm"
+    refuse_logs(path)
     if not path.is_file() or suffix in SPREADSHEETS:
         return "" if suffix == ".dcm" else suffix
     with open(path, "rb") as file:

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Literal
 
-from ..machine.control_points import PERFECT
 from ..machine.field import Field
 from ..machine.machine import Machine, as_machine
 from ..support.errors import InputError
@@ -12,7 +11,7 @@ from ..support.notices import notify
 from ..support.spelling import either
 from .arrays import read_mat, read_npy, read_npz
 from .atomic import PathLike
-from .dicom.fluence import read_plan
+from .dicom.reading import read_fields
 from .dose_case import is_dose_case
 from .kinds import SPREADSHEETS, kind_of
 from .naming import naming_errors
@@ -39,6 +38,7 @@ def read(
     blank_lines: Literal["split", "ignore"] | None = None,
     layout: Literal["matrix", "points"] | None = None,
     bixel_mm: float | None = None,
+    fraction_group: int | None = None,
 ) -> list[Field]:
     """Read the fields in a file. What is skipped is reported as a `FileNotice` warning.
 
@@ -62,6 +62,8 @@ def read(
         Whether a line is a row of the field, or one bixel's x, y and value.
     bixel_mm : float, optional
         The width of an RT Plan's columns; 2.5 unless given.
+    fraction_group : int, optional
+        Of an RT Plan, as for `read_plan`.
 
     The options for text are needed only where a file is ambiguous; the error then names the one.
     """
@@ -69,12 +71,12 @@ def read(
         delimiter, decimal, first_row, first_column, missing_as_zero, blank_lines, layout, bixel_mm
     )
     names = [select] if isinstance(select, str) else select
-    leaks = PERFECT if machine is None else as_machine(machine).leaks
+    machine = None if machine is None else as_machine(machine)
     with as_file(Path(path)) as file:
         with naming_errors(file):
             kind = kind_of(file)
         if kind == ".dcm":
-            fields = read_plan(file, bixel_mm, leaks)
+            fields = read_fields(file, names, fraction_group, bixel_mm, machine)
         with naming_errors(file):
             fields = _selected(
                 fields if kind == ".dcm" else _read(file, kind, names, options), names

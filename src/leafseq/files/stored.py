@@ -12,7 +12,7 @@ import numpy as np
 from leafseq_kernels.support.jit import Array, Reals
 
 from ..machine.collimator import Collimator
-from ..machine.field import Delivery, Field
+from ..machine.field import ANGLES, Delivery, Field
 from ..machine.geometry import Geometry
 from ..machine.machine import Machine
 from ..machine.placed import PlacedApertures
@@ -35,7 +35,10 @@ FORMAT = 3
 """The newest. The oldest that can hold the fields is written."""
 
 _COUNTS = ("delivery_time", "total_change", "time_bound", "count_bound")
-_SETTING = ("couch_angle", "collimator_angle", "isocenter", "energy", "shift_mm", "fractions")
+_SINCE_2 = ("couch_angle", "collimator_angle", "isocenter", "energy", "shift_mm")
+_SINCE_3 = ("fractions", "dose_rate", "fluence_mode", "patient_position", *ANGLES[2:])
+_SETTING = {name: name for name in (*_SINCE_2, *_SINCE_3)} | {"dose_rate": "own_dose_rate"}
+"""Each attribute's key. A trajectory has a dose_rate too."""
 _LEAKS = ("transmission", "dosimetric_gap")
 _ARRAYS = ("weights", "left", "right")
 
@@ -62,6 +65,7 @@ def to_json(fields: Sequenced) -> str:
             leaves = result.machine.collimator
             collimator = vars(leaves) | {"boundaries": leaves.boundaries.tolist()}
             record["machine"] = vars(result.machine) | {"collimator": collimator}
+            record["machine"].pop("second_layer", None)
             keys = ("constraint", "mu_per_unit")
         elif isinstance(result, Trajectory):
             keys = ("constraint", "mu_per_unit", "x_jaws", "dose_rate")
@@ -75,11 +79,17 @@ def to_json(fields: Sequenced) -> str:
         if field.geometry:
             record["x_edges"] = field.geometry.x_edges.tolist()
             record["y_edges"] = field.geometry.y_edges.tolist()
-        record |= {key: getattr(field, key) for key in _SETTING if getattr(field, key)}
+        for name, key in _SETTING.items():
+            if getattr(field, name) != getattr(Field, name):
+                record[key] = getattr(field, name)
         records.append(record)
     used = {key for record in records for key in record}
     version = (
-        3 if used & {*_LEAKS, "fractions", "machine"} else 2 if used & {"kind", *_SETTING} else 1
+        3
+        if used & {*_LEAKS, "machine", *map(_SETTING.get, _SINCE_3)}
+        else 2
+        if used & {"kind", *_SINCE_2}
+        else 1
     )
     return json.dumps({"format": version, "fields": records}) + "\n"
 
@@ -139,7 +149,7 @@ def _unsequenced(record: dict[str, Any], fluence: Array) -> Field:
         fluence,
         Geometry(record["x_edges"], record["y_edges"]) if placed else None,
         record.get("gantry_angle"),
-        **{key: record[key] for key in _SETTING if key in record},
+        **{name: record[key] for name, key in _SETTING.items() if key in record},
     )
 
 

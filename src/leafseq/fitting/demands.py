@@ -92,6 +92,7 @@ def check_demands(
     mu_per_unit, most = finite("mu_per_unit", mu_per_unit, positive=True), math.inf
     if machine is not None:
         machine = as_machine(machine)
+        machine.check_one_layer()
         least = max(least, machine.min_mu / mu_per_unit)
         constraint = constraint if machine.interdigitation else "icc"
     if max_mu is not None:

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from leafseq_kernels.support.jit import Array, Ints
 
@@ -57,18 +58,20 @@ class Collimator(ByValue):
     @classmethod
     def preset(cls, name: str) -> Self:
         """Return "millennium120", "hd120" or "agility"."""
-        choice("the collimator", name, PRESETS)
+        choice("the collimator", name := lower_case(name), PRESETS)
         boundaries = np.cumsum([0, *PRESETS[name]])
         return cls(boundaries - boundaries[-1] / 2, name)
 
-    def align(self, field: Field, *, bixel_mm: float | None = None, shift: bool = False) -> Field:
+    def align(
+        self, field: Field | ArrayLike, *, bixel_mm: float | None = None, shift: bool = False
+    ) -> Field:
         """Return the field with one row for each leaf pair that it covers. Sequence it afterwards.
 
         A field without geometry needs `bixel_mm`, and is centred. Rows that do not line up with the
         leaves are averaged onto them by area, with a `FileNotice`. Light beyond the collimator is
         refused. `shift` first moves the rows onto the leaves, by up to half a leaf.
         """
-        field = self.placed(field, bixel_mm, shift)
+        field = self.placed(as_field(field), bixel_mm, shift)
         assert field.geometry
         return field if self.first_pair(field.geometry) is not None else self.averaged(field)
 
@@ -97,11 +100,24 @@ class Collimator(ByValue):
         return field
 
     def offset(self, geometry: Geometry) -> float:
-        """The least move of the rows' grid onto the middle leaves' boundaries; upwards in a tie."""
+        """Return the least move of the rows after which no pair lies across two; upwards in a tie.
+
+        If there is none, the one that lines them up with the middle leaves.
+        """
         rows = geometry.y_edges
         heights = np.diff(rows)
         if np.ptp(heights) > SAME or self.rows_of_pairs(geometry, jaws=False) is not None:
             return 0.0
+        moves = np.unique((self.boundaries - rows[0] + heights[0] / 2).round(6) % heights[0])
+        moves = np.append(moves - heights[0] / 2, heights[0] / 2)
+        for move in moves[np.argsort(abs(moves - SAME))].tolist():
+            within = (
+                self.boundaries[0] - SAME < rows[0] + move
+                and rows[-1] + move < self.boundaries[-1] + SAME
+            )
+            moved = Geometry(geometry.x_edges, rows + move)
+            if within and self.rows_of_pairs(moved, jaws=False) is not None:
+                return float(move)
         nearest = rows[0] - heights[0] * np.rint(
             rows[0] / heights[0]
         )  # The grid's line at the axis.
@@ -135,6 +151,11 @@ class Collimator(ByValue):
             f"{field.name}: {len(rows) - 1} rows do not line up with the leaves of {self.name}; "
             f"averaged by area onto {stop - first} leaf pairs, a change of {change:.1%} (L1){hint}"
         )
+        if field.segmentation is not None:
+            notify(
+                f"{field.name}: its segments do not fit the leaves, and are dropped; "
+                "fit or sequence it again, on this machine"
+            )
         return replace(
             field,
             fluence=fluence,
@@ -182,6 +203,15 @@ class Collimator(ByValue):
     def __repr__(self) -> str:
         y = self.boundaries
         return f"Collimator({self.name!r}, {len(y) - 1} pairs, y {y[0]:g}..{y[-1]:g} mm)"
+
+
+def as_field(field: Field | ArrayLike) -> Field:
+    return field if isinstance(field, Field) else Field("field", field)  # type: ignore[arg-type]
+
+
+def lower_case(name: Any) -> Any:
+    """A preset's name may be given in capitals."""
+    return name.lower() if isinstance(name, str) else name
 
 
 def describe_shift(offset: float) -> str:

@@ -7,7 +7,7 @@ pair is open, give or take the dosimetric gap, and a share of it, the transmissi
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -32,8 +32,9 @@ class ControlPoints(NamedTuple):
     name: str
     mu: Reals  # Cumulative, from 0.
     devices: tuple[Device, ...]
-    dose_rate: float | None = None  # MU a minute.
+    dose_rate: Any = None  # MU a minute, or one for each control point; 0 if it is free.
     absolute: bool = True  # False if `mu` only gives shares of an unknown total.
+    turns: Reals | None = None  # Of an arc: the gantry's degrees in each step.
 
     @property
     def dynamic(self) -> bool:

@@ -29,6 +29,7 @@ class Exported(NamedTuple):
 
 def export(field: Field, machine: Machine, mu_per_unit: float | None) -> Exported:
     """Raise for the first limit that cannot be met."""
+    machine.check_one_layer()
     result = field.segmentation
     assert result is not None
     unit = mu_per_unit or getattr(result, "mu_per_unit", 1.0)
@@ -39,7 +40,7 @@ def export(field: Field, machine: Machine, mu_per_unit: float | None) -> Exporte
         beams = as_they_are(field, machine, unit)
     else:
         rows = pairs_of(field, machine.collimator)
-        beams = named_parts(field.name, within_limits(field, machine, unit), rows, machine)
+        beams = named_parts(field, within_limits(field, machine, unit), rows, machine)
     for beam in beams:
         if violation := next(violations(beam, machine), None):
             raise InputError(f"{machine.name} cannot deliver {violation}")

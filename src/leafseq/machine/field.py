@@ -1,5 +1,6 @@
 """One beam's fluence, with its name, place and segments."""
 
+import re
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self, TypeAlias
 
@@ -13,12 +14,22 @@ from ..segments.segment import segment
 from ..segments.segmentation import Segmentation
 from ..support.arrays import first_fraction, numeric, one_field
 from ..support.errors import InputError
-from ..support.options import finite, whole_number
+from ..support.options import finite, nonnegative, whole_number
 from ..support.results import ByValue
 from .geometry import Geometry, point
 from .trajectory import Trajectory
 
 Delivery: TypeAlias = Segmentation | Apertures | Trajectory
+
+ANGLES = (
+    "collimator_angle",
+    "couch_angle",
+    "table_top_angle",
+    "pitch_angle",
+    "roll_angle",
+    "gantry_pitch_angle",
+)
+"""Those besides the gantry's."""
 
 _FINEST = 1000  # The most steps into which a whole unit is cut to keep an average whole.
 
@@ -49,6 +60,10 @@ class Field(ByValue):
         The field before its rows were averaged onto leaves.
     fractions : int or None
         How often it is delivered.
+    dose_rate : float or None
+        In MU a minute, in place of the machine's; 0 if the machine is free to choose it.
+    fluence_mode, table_top_angle, pitch_angle, roll_angle, gantry_pitch_angle, patient_position
+        As in a `Beam` and a `Plan`. A written plan states them.
     """
 
     name: str
@@ -64,14 +79,25 @@ class Field(ByValue):
     shift_mm: float = 0.0
     requested: "Field | None" = None
     fractions: int | None = None
+    dose_rate: float | None = None
+    fluence_mode: str = "STANDARD"
+    table_top_angle: float = 0.0
+    pitch_angle: float = 0.0
+    roll_angle: float = 0.0
+    gantry_pitch_angle: float = 0.0
+    patient_position: str = "HFS"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise InputError(f"name is of type {type(self.name).__name__}; it must be text")
         object.__setattr__(self, "fluence", np.atleast_2d(one_field(self.fluence)))
-        for name in ("gantry_angle", "couch_angle", "collimator_angle", "energy", "shift_mm"):
+        for name in ("gantry_angle", *ANGLES, "energy", "shift_mm"):
             if (value := getattr(self, name)) is not None or name not in ("gantry_angle", "energy"):
                 object.__setattr__(self, name, finite(name, value, positive=name == "energy"))
+        if self.dose_rate is not None:
+            vars(self)["dose_rate"] = nonnegative("dose_rate", self.dose_rate)
+        check_fluence_mode(self.fluence_mode)
+        check_position(self.patient_position)
         if self.fractions is not None:
             vars(self)["fractions"] = whole_number("fractions", self.fractions, 1, MAX_ENTRY)
         if self.isocenter is not None:
@@ -132,3 +158,14 @@ class Field(ByValue):
         unit = "segments" if self.trajectory is None else "control points"
         parts += [] if self.segmentation is None else [f"{len(self.segmentation)} {unit}"]
         return f"Field({', '.join(parts)})"
+
+
+def check_fluence_mode(mode: object) -> None:
+    fits = isinstance(mode, str) and 0 < len(mode.encode()) <= 16 and mode.isprintable()
+    if not fits or "\\" in str(mode):
+        raise InputError(f"fluence_mode is {mode!r}; it must be a short name, such as 'FFF'")
+
+
+def check_position(code: object) -> None:
+    if not (isinstance(code, str) and re.fullmatch("[A-Z0-9_ ]{1,16}", code)):
+        raise InputError(f"patient_position is {code!r}; it must be DICOM's code, such as 'HFS'")

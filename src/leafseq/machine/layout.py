@@ -92,8 +92,10 @@ def on_leaves(name: str, sweep: Sweep, rows: Ints, machine: Machine) -> ControlP
 
 
 def as_they_are(field: Field, machine: Machine, mu_per_unit: float | None) -> list[ControlPoints]:
+    machine.check_one_layer()
     if isinstance(field.segmentation, PlacedApertures):
-        return field.segmentation.beams(field.name, machine.dose_rate, mu_per_unit)
+        beams = field.segmentation.beams(field.name, machine.dose_rate, mu_per_unit)
+        return [_at_own_rate(beam, field) for beam in beams]
     rows, result, geometry = pairs_of(field, machine.collimator), field.segmentation, field.geometry
     assert geometry
     assert result is not None
@@ -104,11 +106,15 @@ def as_they_are(field: Field, machine: Machine, mu_per_unit: float | None) -> li
     else:
         frame = np.concatenate([geometry.x_edges[[0, -1]], geometry.y_edges[[0, -1]]])
         sweeps = [stepped(steps_of(result, geometry.x_edges, mu_per_unit or 1), frame)]
-    return named_parts(field.name, sweeps, rows, machine)
+    return named_parts(field, sweeps, rows, machine)
 
 
 def named_parts(
-    name: str, sweeps: list[Sweep], rows: Ints, machine: Machine
+    field: Field, sweeps: list[Sweep], rows: Ints, machine: Machine
 ) -> list[ControlPoints]:
-    names = part_names(name, len(sweeps))
-    return [on_leaves(own, sweep, rows, machine) for own, sweep in zip(names, sweeps, strict=True)]
+    parts = zip(part_names(field.name, len(sweeps)), sweeps, strict=True)
+    return [_at_own_rate(on_leaves(name, sweep, rows, machine), field) for name, sweep in parts]
+
+
+def _at_own_rate(beam: ControlPoints, field: Field) -> ControlPoints:
+    return beam if field.dose_rate is None else beam._replace(dose_rate=field.dose_rate)

@@ -7,24 +7,28 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
 from ..support.errors import InputError
+from ..support.notices import notify
 from ..support.options import choice, finite, flag, nonnegative, whole_number
 from ..support.results import ByValue
-from .collimator import Collimator
+from .collimator import Collimator, as_field, lower_case
 from .control_points import Leaks
 from .field import Field
 from .geometry import Geometry
 from .trajectory import Trajectory
 
-_VARIAN = {"moving_gap": 0.5, "max_spread": 140, "leaf_speed": 25, "dose_rate": 400}
-_ELEKTA = {"overtravel": 150, "leaf_speed": 35, "dose_rate": 400, "x_jaws": False}
-_LEAVES_ALONE = {
-    "source": "Values seen in open software (the spread is pylinac's limit), not in the vendor's "
-    "documents. The dose rate is only a common setting. No least gap or least MU was found."
-}
+_VARIAN: dict[str, Any] = {"moving_gap": 0.5, "max_spread": 150, "leaf_speed": 25, "dose_rate": 400}
+_ELEKTA: dict[str, Any] = {"overtravel": 150, "leaf_speed": 35, "dose_rate": 400, "x_jaws": False}
+_SEEN = (
+    "Values seen in open software (the spread is {}), not in the vendor's documents. The dose rate "
+    "is only a common setting. No least gap or least MU was found."
+)
+_VARIAN |= {"source": _SEEN.format("that of real plans")}
+_ELEKTA |= {"source": _SEEN.format("pylinac's limit")}
 _WHOLE = {
     "dose_rate": 600,
     "gantry_speed": 6,
@@ -32,14 +36,17 @@ _WHOLE = {
     "source": "Typical values, not the vendor's; transmission and dosimetric gap differ from one "
     "machine to the next.",
 }
-_TRUEBEAM = _VARIAN | _WHOLE | {"max_spread": 150, "min_mu_per_degree": 0.1, "x_jaw_overtravel": 20}
-PRESETS: dict[str, tuple[str, dict[str, Any]]] = {
+_TRUEBEAM = _VARIAN | _WHOLE | {"min_mu_per_degree": 0.1, "x_jaw_overtravel": 20}
+_HALCYON = _WHOLE | {"leaf_speed": 50, "gantry_speed": 12, "dose_rate": 800, "transmission": 0.004}
+_HALCYON_LAYERS = [Collimator(np.arange(-y, y + 1, 10), "halcyon", 140) for y in (140, 145)]
+PRESETS: dict[str, tuple[Any, dict[str, Any]]] = {
     "truebeam": ("millennium120", _TRUEBEAM | {"transmission": 0.015, "dosimetric_gap": 1.5}),
     "truebeam_hd": ("hd120", _TRUEBEAM | {"transmission": 0.012, "dosimetric_gap": 0.9}),
     "versa": ("agility", _ELEKTA | _WHOLE | {"transmission": 0.004, "moving_gap": 3.5}),
-    "millennium120": ("millennium120", _VARIAN | _LEAVES_ALONE),
-    "hd120": ("hd120", _VARIAN | _LEAVES_ALONE),
-    "agility": ("agility", _ELEKTA | _LEAVES_ALONE),
+    "halcyon": (_HALCYON_LAYERS[0], _HALCYON | {"second_layer": _HALCYON_LAYERS[1]}),
+    "millennium120": ("millennium120", _VARIAN),
+    "hd120": ("hd120", _VARIAN),
+    "agility": ("agility", _ELEKTA),
 }
 """Each preset's collimator and limits."""
 
@@ -82,6 +89,8 @@ class Machine(ByValue):
         Of one beam.
     x_jaw_overtravel : float or None
         How far an X jaw may pass the midline.
+    second_layer : Collimator or None
+        More leaves along X. Plans for such a machine are read, checked and timed, but not made.
 
     Examples
     --------
@@ -108,11 +117,14 @@ class Machine(ByValue):
     min_mu_per_degree: float = 0.0
     max_control_points: int | None = None
     x_jaw_overtravel: float | None = None
+    second_layer: Collimator | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
         if not isinstance(self.collimator, Collimator):
             values["collimator"] = Collimator.preset(self.collimator)
+        if not isinstance(self.second_layer, Collimator | None):
+            raise InputError(f"second_layer is {self.second_layer!r}; it must be a Collimator")
         for name in ("name", "source"):
             if not isinstance(values[name], str | None):
                 raise InputError(f"{name} is {values[name]!r}; it must be text")
@@ -137,13 +149,13 @@ class Machine(ByValue):
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """Return "truebeam", "truebeam_hd" or "versa"; `source` gives the values' origin.
+        """Return "truebeam", "truebeam_hd", "versa" or "halcyon"; `source` gives their origin.
 
-        "millennium120", "hd120" and "agility" are their collimators, with leaves that do not leak.
+        "millennium120", "hd120" and "agility" are collimators, with leaves that do not leak.
         """
-        choice("the machine", name, PRESETS)
+        choice("the machine", name := lower_case(name), PRESETS)
         leaves, limits = PRESETS[name]
-        return cls(Collimator.preset(leaves), name=name, **limits)
+        return cls(leaves, name=name, **limits)
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
@@ -168,14 +180,30 @@ class Machine(ByValue):
         """The width of the light through a pair that stands as closed as it may."""
         return self.min_gap + self.dosimetric_gap
 
+    @property
+    def layers(self) -> tuple[Collimator, ...]:
+        return (self.collimator, self.second_layer) if self.second_layer else (self.collimator,)
+
+    def check_one_layer(self) -> None:
+        if self.second_layer:
+            raise InputError(
+                f"{self.name} has two layers of leaves; its plans can be read, checked and timed, "
+                "but not fitted or sequenced"
+            )
+
     def jaws_around(self, low: float, high: float) -> tuple[float, float]:
         """Return where the X jaws stand when they are closed on a range as far as they go."""
         far = math.inf if self.x_jaw_overtravel is None else self.x_jaw_overtravel
         return min(low, far), max(high, -far)
 
-    def align(self, field: Field, *, bixel_mm: float | None = None, shift: bool = False) -> Field:
+    def align(
+        self, field: Field | ArrayLike, *, bixel_mm: float | None = None, shift: bool = False
+    ) -> Field:
         """As `Collimator.align`, but the Y jaws may cut the outer pairs, which spares averaging."""
-        if hasattr(field.segmentation, "machine"):  # A fit for a machine is on its leaves.
+        self.check_one_layer()
+        if hasattr(
+            (field := as_field(field)).segmentation, "machine"
+        ):  # A fit for a machine is on its leaves.
             return field
         field = self.collimator.placed(field, bixel_mm, shift)
         assert field.geometry
@@ -196,7 +224,8 @@ class Machine(ByValue):
                 right=result.right[:, own],
                 matrix=result.matrix[own],
             )
-        kept = None if isinstance(result, Trajectory) else result
+        if (kept := None if isinstance(result, Trajectory) else result) is not result:
+            notify(f"{field.name}: its sliding window is dropped, as its rows are not leaf pairs")
         return replace(
             field,
             fluence=field.fluence[rows[pairs]],

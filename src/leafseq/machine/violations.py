@@ -19,6 +19,7 @@ _UNITS = {
     "x_jaws": "pairs of X jaws",
     "collimator": "pairs that match",
     "max_control_points": "control points",
+    "min_mu_per_degree": "MU a degree",
 }
 
 
@@ -34,7 +35,8 @@ class Violation:
     pair : int or None
         From 0, at the most negative leaf boundary. None if no one pair is at fault.
     kind : str
-        The attribute of `Machine` that is broken, or "reach".
+        The attribute of `Machine` that is broken; "reach"; "jaws" if they cross; or "unread" for a
+        beam that could not be checked.
     value, limit : float
     """
 
@@ -46,6 +48,8 @@ class Violation:
     limit: float
 
     def __str__(self) -> str:
+        if self.kind == "unread":
+            return f"beam {self.beam!r} is not checked: its collimator could not be read"
         pair = "" if self.pair is None else f", pair {self.pair}"
         return (
             f"beam {self.beam!r}, control point {self.control_point}{pair}: {self.value:.6g} "
@@ -65,26 +69,27 @@ def violations(beam: ControlPoints, machine: Machine) -> Iterator[Violation]:
         )
 
     layers = [device for device in beam.devices if device.boundaries is not None]
-    own = machine.collimator.boundaries
+    unmatched = list(machine.layers)
     for layer in layers:
         found = cast(Reals, layer.boundaries)
-        if len(found) != len(own) or np.abs(found - own).max() > 0.01:
-            same = np.abs(found[:, np.newaxis] - own).min(axis=1) <= 0.01
-            yield report(
-                "collimator", 0, None, (same[1:] & same[:-1]).sum(), max(len(own), len(found)) - 1
-            )
-        for kind, values, limit, sign in _measures(beam, layer, machine):
+        leaves = max(unmatched or machine.layers, key=lambda own: _matching(found, own.boundaries))
+        pairs = max(len(leaves.boundaries), len(found)) - 1
+        if (same := _matching(found, leaves.boundaries) * bool(unmatched)) < pairs:
+            yield report("collimator", 0, None, same, pairs)
+        unmatched = [own for own in unmatched if own is not leaves]
+        for kind, values, limit, sign in _measures(beam, layer, machine, leaves.reach):
             for point, pair in np.argwhere(sign * (values - limit) > _TOLERANCE * max(1, limit)):
                 yield report(kind, point, pair, values[point, pair], limit)
-        for bank in np.moveaxis(layer.positions, -1, 0) if machine.max_spread else ():
-            if np.ptp(bank) > cast(float, machine.max_spread) + _TOLERANCE:
-                point, pair = np.unravel_index(np.abs(bank - np.median(bank)).argmax(), bank.shape)
-                yield report(
-                    "max_spread", point, pair, np.ptp(bank), cast(float, machine.max_spread)
-                )
-    travel = layers[0].axis if layers else "x"
-    x_jaws = [d.positions[:, 0] for d in beam.devices if d.axis == travel and d.boundaries is None]
-    if x_jaws and not machine.x_jaws:
+        for point, pair, spread in _spreads(beam, layer, machine.max_spread or np.inf):
+            yield report("max_spread", point, pair, spread, cast(float, machine.max_spread))
+    for missing in unmatched if layers else ():
+        yield report("collimator", 0, None, 0, len(missing.boundaries) - 1)
+    for jaws in (device.positions[:, 0] for device in beam.devices if device.boundaries is None):
+        if (gaps := jaws[:, 1] - jaws[:, 0]).min() < -_TOLERANCE:
+            yield report("jaws", gaps.argmin(), None, gaps.min(), 0)
+    x_jaws = _jaws_along(beam, layers[0].axis if layers else "x")
+    inside = x_jaws and (x_jaws[0] * [-1, 1] < machine.collimator.reach - _TOLERANCE).any()
+    if inside and not machine.x_jaws:
         yield report("x_jaws", 0, None, 1, 0)
     if x_jaws and (far := machine.x_jaw_overtravel) is not None:
         past = np.maximum(x_jaws[0][:, 0], -x_jaws[0][:, 1])
@@ -92,7 +97,12 @@ def violations(beam: ControlPoints, machine: Machine) -> Iterator[Violation]:
             yield report("x_jaw_overtravel", past.argmax(), None, past.max(), far)
     if (most := machine.max_control_points) and len(beam.mu) > most:
         yield report("max_control_points", most, None, len(beam.mu), most)
-    if machine.min_mu and _knows_mu(beam, "min_mu") and not beam.dynamic:
+    if beam.turns is not None:
+        least, mu, degrees = machine.min_mu_per_degree, np.diff(beam.mu), abs(beam.turns)
+        if least and _knows_mu(beam, "min_mu_per_degree"):  # With no MU at all, the beam is held.
+            for point in np.flatnonzero((mu > 0) & (mu < least * degrees * (1 - _TOLERANCE))):
+                yield report("min_mu_per_degree", point, None, mu[point] / degrees[point], least)
+    elif machine.min_mu and _knows_mu(beam, "min_mu") and not beam.dynamic and beam.devices:
         shapes = np.hstack([device.positions.reshape(len(beam.mu), -1) for device in beam.devices])
         starts = np.flatnonzero(np.r_[True, np.diff(shapes, axis=0).any(axis=1)])
         for point, mu in zip(starts, np.diff(np.r_[beam.mu[starts], beam.mu[-1]]), strict=True):
@@ -100,8 +110,34 @@ def violations(beam: ControlPoints, machine: Machine) -> Iterator[Violation]:
                 yield report("min_mu", point, None, mu, machine.min_mu)
 
 
+def _matching(found: Reals, own: Reals) -> int:
+    """Return how many pairs of a layer are in another too."""
+    same = np.abs(found[:, np.newaxis] - own) <= 0.01
+    return int((same[1:, 1:] & same[:-1, :-1]).sum())
+
+
+def _jaws_along(beam: ControlPoints, axis: str) -> list[Reals]:
+    return [d.positions[:, 0] for d in beam.devices if d.axis == axis and d.boundaries is None]
+
+
+def _spreads(beam: ControlPoints, layer: Device, most: float) -> Iterator[tuple[int, int, float]]:
+    """Yield each bank's spread that is too wide, with the leaf that is furthest out.
+
+    Where the jaws move while the beam is off, the carriages may move too: a new group begins.
+    """
+    moved = np.zeros(len(beam.mu) - 1, bool)
+    for jaws in _jaws_along(beam, layer.axis):
+        moved |= np.diff(jaws, axis=0).any(axis=1) & (np.diff(beam.mu) == 0)
+    starts = np.flatnonzero(moved & (beam.turns is None)) + 1
+    for first, group in zip([0, *starts], np.split(layer.positions, starts), strict=True):
+        for bank in np.moveaxis(group, -1, 0):
+            if np.ptp(bank) > most + _TOLERANCE:
+                point, pair = np.unravel_index(np.abs(bank - np.median(bank)).argmax(), bank.shape)
+                yield first + int(point), int(pair), float(np.ptp(bank))
+
+
 def _measures(
-    beam: ControlPoints, layer: Device, machine: Machine
+    beam: ControlPoints, layer: Device, machine: Machine, reach: float
 ) -> Iterator[tuple[str, Reals, float, int]]:
     """Yield a kind, its value at each control point and pair, its limit, and -1 for a floor."""
     left, right = layer.positions[..., 0], layer.positions[..., 1]
@@ -123,15 +159,19 @@ def _measures(
             machine.moving_gap,
             -1,
         )
-    if machine.leaf_speed and travel.any() and _knows_mu(beam, "leaf_speed"):
-        if rate := beam.dose_rate or machine.dose_rate:
+    # In an arc, or at a free dose rate, the machine waits for slow leaves.
+    own = machine.dose_rate if beam.dose_rate is None else beam.dose_rate
+    paced = travel.any() and beam.turns is None and (own is None or np.any(own))
+    if machine.leaf_speed and paced and _knows_mu(beam, "leaf_speed"):
+        if own is not None:
+            rate = np.broadcast_to(own, len(beam.mu))[:-1, np.newaxis]
             yield "leaf_speed", travel * rate / 60 / np.where(mu > 0, mu, 1), machine.leaf_speed, 1
         else:
             notify(
                 f"{beam.name}: leaf_speed is not checked: neither plan nor machine has a dose rate"
             )
 
-    yield "reach", np.abs(layer.positions).max(axis=2), machine.collimator.reach, 1
+    yield "reach", np.abs(layer.positions).max(axis=2), reach, 1
     if machine.overtravel is not None:
         yield "overtravel", np.maximum(left, -right), machine.overtravel, 1
     if not machine.interdigitation:

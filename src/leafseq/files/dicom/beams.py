@@ -1,114 +1,86 @@
-"""The treatment beams of an RT Plan, as control points."""
+"""One beam of an RT Plan, read and written."""
 
-import itertools
 import re
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from leafseq_kernels.support.jit import Reals
 
-from ...machine.control_points import ControlPoints, Device
-from ...machine.geometry import edges
+from ...machine.control_points import ControlPoints
+from ...plans.beam import Beam
 from ...support.errors import InputError
-from ...support.notices import notify, plain
-from .dataset import decimal, decimals
+from ...support.notices import plain
+from .angles import angle_elements, read_angles
+from .dataset import as_decimal, as_text, decimal, new_item
+from .devices import devices_of
+from .elements import Points
 
-_ANGLES = {
-    "gantry": "GantryAngle",
-    "couch": "PatientSupportAngle",
-    "collimator": "BeamLimitingDeviceAngle",
-}
-_MODIFIERS = {
+MODIFIERS = {
     "NumberOfWedges": "wedge",
     "NumberOfCompensators": "compensator",
+    "NumberOfBoli": "bolus",
     "NumberOfBlocks": "block",
+    "ApplicatorSequence": "applicator",
+    "GeneralAccessorySequence": "accessory",
 }
+_TABLE = [f"TableTop{way}Position" for way in ("Vertical", "Longitudinal", "Lateral")]
 
 
-class PlanBeam(NamedTuple):
-    points: ControlPoints
-    setting: dict[str, Any]  # Angles, isocentre and energy, as `Field` names them.
-    machine: str
+def modifiers_of(item: Any) -> list[str]:
+    return [name for keyword, name in MODIFIERS.items() if item.get(keyword)]
 
 
-def treatment_beams(plan: Any, source: Path) -> list[PlanBeam]:
-    metersets = {
-        int(item.ReferencedBeamNumber): decimal(item, "BeamMeterset")
-        for group in reversed(plan.get("FractionGroupSequence", []))
-        for item in group.get("ReferencedBeamSequence", [])
-    }
-    numbers = [int(beam.BeamNumber) for beam in plan.BeamSequence]
-    if len(set(numbers)) < len(numbers):
-        raise InputError("two of its beams have the same number")
-    if missing := sorted(metersets.keys() - set(numbers)):
-        raise InputError(
-            f"it gives MU to beam {missing[0]}, which it does not hold; is it cut short?"
-        )
-    names = [plain(str(beam.get("BeamName") or "")) for beam in plan.BeamSequence]
-    beams = []
-    for number, name, beam in zip(numbers, names, plan.BeamSequence, strict=True):
-        name = name if name and names.count(name) == 1 else f"{name or 'beam'} {number}"
-        kind = beam.get("TreatmentDeliveryType") or "TREATMENT"
-        if kind not in ("TREATMENT", "CONTINUATION"):
-            notify(f"{source}: skipped beam {number} ({name}): it is of the type {kind}")
-        elif metersets.get(number) is None and any(metersets.values()):
-            notify(f"{source}: skipped beam {number} ({name}): the plan gives it no MU")
-        else:
-            try:
-                beams.append(_beam(beam, name, metersets.get(number)))
-            except InputError as error:
-                raise InputError(f"beam {number} ({name}): {error}") from None
-    if not beams:
-        raise InputError("it holds no treatment beam")
-    return beams
-
-
-def _beam(beam: Any, name: str, meterset: float | None) -> PlanBeam:
-    if (radiation := beam.get("RadiationType") or "PHOTON") != "PHOTON":
-        raise InputError(f"it is of the type {radiation}; only photon beams are read")
-    points = beam.get("ControlPointSequence", [])
-    if len(points) < 2 or len(points) != int(beam.get("NumberOfControlPoints") or len(points)):
+def read_beam(item: Any, name: str, meterset: float | None) -> tuple[Beam, list[str]]:
+    """Return the beam, and what it had besides."""
+    points = Points(item.get("ControlPointSequence", []))
+    if len(points) < 2 or len(points) != int(item.get("NumberOfControlPoints") or len(points)):
         raise InputError(f"it holds {len(points)} of its control points; is the file cut short?")
-    for keyword, modifier in _MODIFIERS.items():
-        if int(beam.get(keyword) or 0):
-            notify(f"{name}: has a {modifier}, which is left out of its fluence")
-    setting: dict[str, Any] = {
-        "isocenter": decimals(points[0], "IsocenterPosition", 3),
-        "energy": decimal(points[0], "NominalBeamEnergy") or None,
-    }
-    for part, keyword in _ANGLES.items():
-        angles = [
-            round(a, 6) % 360 for point in points if (a := decimal(point, keyword)) is not None
-        ]
-        circling = (
-            part == "gantry"
-            and beam.get("BeamType") == "DYNAMIC"
-            and points[0].get("GantryRotationDirection") in ("CW", "CC")
-        )
-        if circling or any(abs((a - angles[0] + 180) % 360 - 180) > 1e-3 for a in angles):
-            raise InputError(f"it is an arc (its {part} turns), which has no one fluence")
-        if angles:
-            setting[f"{part}_angle"] = angles[0]
-    mu = _shares(beam, points) * (1 if meterset is None else meterset)
-    if mu[-1] < 0:
+    if meterset is not None and meterset < 0:
         raise InputError(f"its BeamMeterset is {meterset:g}")
-    rate = decimal(points[0], "DoseRateSet")
-    result = ControlPoints(
-        name, mu, _devices(beam, points), rate if rate and rate > 0 else None, meterset is not None
+    mu = _shares(item, points) * (1 if meterset is None else meterset)
+    labelled, rates = devices_of(item, points), points.numbers("DoseRateSet")
+    places, energies = points.stated("IsocenterPosition", 3), points.numbers("NominalBeamEnergy")
+    devices = tuple(device for _, device in labelled)
+    beam = Beam.of(
+        ControlPoints(name, mu, devices, absolute=meterset is not None),
+        dose_rate=None if rates is None or rates.min() < 0 else rates,
+        fluence_mode=_fluence_mode(item),
+        energy=None if energies is None else energies[0] or None,
+        isocenter=places.get(0),
+        machine_name=plain(str(item.get("TreatmentMachineName") or "")),
+        source_distance=decimal(item, "SourceAxisDistance") or 1000,
+        **read_angles(points, item.get("BeamType") == "DYNAMIC"),
     )
-    return PlanBeam(result, setting, plain(str(beam.get("TreatmentMachineName") or "")))
+    labels = (label for label, device in labelled if device.boundaries is not None)
+    layers = (replace(own, label=label) for own, label in zip(beam.layers, labels, strict=True))
+    table = (points.numbers(keyword) for keyword in _TABLE)
+    besides = {
+        "changes of energy": energies is not None and np.ptp(energies),
+        "moves of the isocentre": places and np.ptp([*places.values()], axis=0).max() > 1e-3,
+        "table position": any(own is not None and own.any() for own in table),
+    }
+    lost = modifiers_of(item) + [what for what, present in besides.items() if present]
+    return replace(beam, layers=tuple(layers)), lost
 
 
-def _shares(beam: Any, points: Any) -> Reals:
-    weights = [decimal(point, "CumulativeMetersetWeight") for point in points]
-    if None in weights:
-        raise InputError(f"control point {weights.index(None)} has no CumulativeMetersetWeight")
-    shares = np.array(weights, np.float64)
+def _fluence_mode(item: Any) -> str:
+    for mode in item.get("PrimaryFluenceModeSequence") or ():
+        if mode.get("FluenceMode") == "NON_STANDARD":
+            return as_text(str(mode.get("FluenceModeID") or "NON_STANDARD"), 16)
+    return "STANDARD"
+
+
+def _shares(item: Any, points: Points) -> Reals:
+    weights = points.stated("CumulativeMetersetWeight")
+    if len(weights) < len(points):
+        first = next(k for k in range(len(points)) if k not in weights)
+        raise InputError(f"control point {first} has no CumulativeMetersetWeight")
+    shares: Reals = np.concatenate(list(weights.values()))
     if (falls := np.flatnonzero(np.diff(shares) < 0)).size:
         raise InputError(f"the cumulative weight falls after control point {falls[0]}")
-    final = decimal(beam, "FinalCumulativeMetersetWeight") or shares[-1]
+    final = decimal(item, "FinalCumulativeMetersetWeight") or shares[-1]
     if shares[0] or not final > 0 or abs(shares[-1] / final - 1) > 1e-3:
         raise InputError(
             f"its weights run from {shares[0]:g} to {shares[-1]:g}, not from 0 to {final or 1:g}"
@@ -116,37 +88,71 @@ def _shares(beam: Any, points: Any) -> Reals:
     return shares / float(shares[-1])
 
 
-def _devices(beam: Any, points: Any) -> tuple[Device, ...]:
-    """A control point repeats only what has changed."""
-    declared = {
-        str(item.RTBeamLimitingDeviceType): item
-        for item in beam.get("BeamLimitingDeviceSequence", [])
+def beam_item(number: int, beam: Beam) -> Any:
+    """The beam must have an energy and an isocentre."""
+    kinds, devices, declared = device_types(beam), beam.points.devices, []
+    for kind, device in zip(kinds, devices, strict=True):
+        pairs = device.positions.shape[1]
+        declared.append(new_item(RTBeamLimitingDeviceType=kind, NumberOfLeafJawPairs=pairs))
+        if device.boundaries is not None:
+            declared[-1].LeafPositionBoundaries = list(map(as_decimal, device.boundaries))
+    points = _point_items(beam, kinds)
+    item = new_item(
+        BeamNumber=number,
+        BeamName=as_text(beam.name, 64),
+        BeamDescription=as_text(beam.name, 1024),
+        BeamType="DYNAMIC" if beam.kind in ("arc", "sliding window") else "STATIC",
+        RadiationType="PHOTON",
+        TreatmentDeliveryType="TREATMENT",
+        TreatmentMachineName=as_text(beam.machine_name, 16),
+        PrimaryDosimeterUnit="MU",
+        SourceAxisDistance=as_decimal(beam.source_distance),
+        ReferencedPatientSetupNumber=1,
+        BeamLimitingDeviceSequence=declared,
+        FinalCumulativeMetersetWeight="1",
+        NumberOfControlPoints=len(points),
+        ControlPointSequence=points,
+        **{keyword: 0 for keyword in MODIFIERS if keyword.startswith("NumberOf")},
+    )
+    mode = new_item(FluenceMode="STANDARD")
+    if beam.fluence_mode != "STANDARD":
+        mode = new_item(FluenceMode="NON_STANDARD", FluenceModeID=beam.fluence_mode)
+    item.PrimaryFluenceModeSequence = [mode]
+    return item
+
+
+def device_types(beam: Beam) -> list[str]:
+    kinds = [f"ASYM{d.axis.upper()}" for d in beam.points.devices if d.boundaries is None]
+    for layer in beam.layers:
+        stem = f"MLC{layer.axis.upper()}"
+        kinds.append(layer.label if re.fullmatch(rf"{stem}\d", layer.label) else stem)
+    return kinds
+
+
+def _point_items(beam: Beam, kinds: list[str]) -> list[Any]:
+    shares = beam.mu / beam.mu[-1] if beam.mu[-1] else np.linspace(0, 1, len(beam))
+    elements = angle_elements(beam)
+    assert beam.energy
+    assert beam.isocenter
+    elements[0] |= dict.fromkeys(_TABLE) | {
+        "NominalBeamEnergy": as_decimal(beam.energy),
+        "IsocenterPosition": list(map(as_decimal, beam.isocenter)),
     }
-    given = [
-        {
-            str(item.RTBeamLimitingDeviceType): item
-            for item in point.get("BeamLimitingDevicePositionSequence", [])
-        }
-        for point in points
+    rates: Any = [] if beam.dose_rate is None else np.atleast_1d(beam.dose_rate)
+    for own, rate in zip(elements, rates, strict=False):
+        own["DoseRateSet"] = as_decimal(rate)
+    return [
+        new_item(
+            ControlPointIndex=k,
+            CumulativeMetersetWeight=as_decimal(share),
+            BeamLimitingDevicePositionSequence=[
+                new_item(
+                    RTBeamLimitingDeviceType=kind,
+                    LeafJawPositions=list(map(as_decimal, device.positions[k].T.flat)),
+                )
+                for kind, device in zip(kinds, beam.points.devices, strict=True)
+            ],
+            **elements[k],
+        )
+        for k, share in enumerate(shares)
     ]
-    devices = []
-    for kind in dict.fromkeys(itertools.chain(declared, *given)):
-        if not (match := re.fullmatch(r"(ASYM|MLC|)([XY])\d?", kind)):
-            raise InputError(f"it has a device of the unknown type {kind!r}")
-        boundaries = None
-        if match[1] == "MLC":
-            found = decimals(declared[kind], "LeafPositionBoundaries") if kind in declared else None
-            boundaries = edges(f"{kind}'s LeafPositionBoundaries", [] if found is None else found)
-        count = 2 if boundaries is None else 2 * len(boundaries) - 2
-        positions: list[Reals] = []
-        for k, items in enumerate(given):
-            try:
-                own = decimals(items[kind], "LeafJawPositions", count) if kind in items else None
-            except InputError as error:
-                raise InputError(f"control point {k}, {kind}: {error}") from None
-            if own is None and not k:
-                raise InputError(f"control point 0 gives no positions for {kind}")
-            positions.append(positions[-1] if own is None else own)
-        banks = np.array(positions).reshape(len(points), 2, -1).transpose(0, 2, 1)
-        devices.append(Device("x" if match[2] == "X" else "y", banks, boundaries))
-    return tuple(devices)

@@ -1,9 +1,10 @@
-"""Know a DICOM file by its content, open it as an RT Plan, and read its numbers."""
+"""Know a DICOM file by its content, open it as an RT Plan, and read and write its values."""
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from leafseq_kernels.support.jit import Reals
 from ...support.errors import InputError, LeafseqError
 from ...support.extras import require
 from ...support.memory import check_memory
+from ...support.notices import plain
+from ..logs import refuse_logs
 from ..naming import naming_errors
 
 RT_PLAN = "1.2.840.10008.5.1.4.1.1.481.5"
@@ -42,6 +45,7 @@ def opened_plan(path: Path) -> Iterator[Any]:
         warnings.filterwarnings("ignore", module="pydicom")
         check_memory(8 * path.stat().st_size, "reading it", "is it an RT Plan?")
         if not is_dicom(path):
+            refuse_logs(path)
             raise InputError("it is not a DICOM file")
         pydicom = require("pydicom", "dicom")
         try:
@@ -59,15 +63,26 @@ def opened_plan(path: Path) -> Iterator[Any]:
 
 def _other_kind(plan: Any) -> str:
     kind = plan.get("SOPClassUID")
+    if "ApplicationSetupSequence" in plan:
+        return "it is an RT Plan for brachytherapy, which has no beams or leaves"
     if kind == RT_PLAN or (not kind and not plan.get("Modality")):
         return "it holds no photon beams: it is cut short, or a plan of another kind"
     name = getattr(kind, "name", "unknown")
     return f"it is DICOM of the kind {name} ({plan.get('Modality')}), not an RT Plan of photons"
 
 
+@cache
+def _element(keyword: str) -> tuple[Any, bool]:
+    """Return its tag, and whether its numbers are stored as text."""
+    pydicom = require("pydicom", "dicom")
+    tag = pydicom.tag.Tag(keyword)
+    return tag, pydicom.datadict.dictionary_VR(tag) in ("DS", "IS")
+
+
 def decimals(item: Any, keyword: str, count: int | None = None) -> Reals | None:
     """Return an element's finite numbers, or None if it is absent or empty."""
-    value = item.get_item(keyword).value if keyword in item else None
+    tag, is_text = _element(keyword)
+    value = getattr(item.get_item(tag) if is_text else item.get(tag), "value", None)
     if isinstance(value, bytes):  # Not yet parsed, which pydicom does far more slowly.
         value = value.strip(b" \0").split(b"\\") if value.strip(b" \0") else None
     if value is None or value == "":
@@ -86,3 +101,26 @@ def decimals(item: Any, keyword: str, count: int | None = None) -> Reals | None:
 def decimal(item: Any, keyword: str) -> float | None:
     values = decimals(item, keyword, 1)
     return None if values is None else float(values[0])
+
+
+def patient_position(plan: Any) -> str:
+    positions = (item.get("PatientPosition") for item in plan.get("PatientSetupSequence") or ())
+    return str(next(filter(None, positions), "HFS")).strip().upper()
+
+
+def new_item(**elements: Any) -> Any:
+    dataset = require("pydicom", "dicom").Dataset()
+    for keyword, value in elements.items():
+        setattr(dataset, keyword, value)
+    return dataset
+
+
+def as_decimal(value: float) -> str:
+    """As many digits as fit the 16 characters of a decimal string."""
+    texts = (f"{value + 0.0:.{digits}g}" for digits in range(14, 0, -1))
+    return next(text for text in texts if len(text) <= 16)
+
+
+def as_text(text: str, size: int) -> str:
+    """A backslash would split the value in two."""
+    return plain(text).replace("\\", "/").encode()[:size].decode(errors="ignore")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from .dataset import decimals, opened_plan
+from .dataset import decimals, opened_plan, patient_position
 
 _COPIED = """
     PatientName PatientID PatientBirthDate PatientSex IssuerOfPatientID
@@ -33,7 +33,6 @@ def read_template(path: Path) -> Template:
             for point in beam.get("ControlPointSequence", [])[:1]
         ]
         isocenters = {tuple(p.round(3)): tuple(p.tolist()) for p in places if p is not None}
-        positions = [item.get("PatientPosition") for item in plan.get("PatientSetupSequence", [])]
-        position = str(next(filter(None, positions), "HFS"))
+        position = patient_position(plan)
     kept = {key: text for key, text in elements.items() if text or not key.endswith("UID")}
     return Template(kept, next(iter(references), None), tuple(isocenters.values()), position)

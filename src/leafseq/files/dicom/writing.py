@@ -1,10 +1,12 @@
 """Write an RT Plan."""
 
 import io
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,32 +15,46 @@ from leafseq_kernels.support.jit import Reals
 
 from ..._version import __version__
 from ...machine.collimator import Collimator
-from ...machine.control_points import ControlPoints
 from ...machine.export import Exported, bare, export
-from ...machine.field import Field
+from ...machine.field import ANGLES
 from ...machine.geometry import point
 from ...machine.machine import Machine, as_machine
 from ...machine.sequenced import Fitted, Sequenced, own_machine, with_segments
+from ...machine.violations import violations
+from ...plans.beam import Beam
+from ...plans.plan import Plan
 from ...support.errors import InputError
 from ...support.extras import require
-from ...support.notices import notify, plain
+from ...support.notices import notify
 from ...support.options import finite
 from ...support.spelling import either, spelled
 from ..atomic import PathLike, refuse_overwriting, write_files
-from .dataset import RT_PLAN
+from .beams import beam_item, device_types
+from .dataset import RT_PLAN, as_decimal, new_item
+from .reading import PATIENT
 from .template import Template, read_template
 
 _WARNING = "Research use only. Not approved. Not for treatment."
 _ENERGY = 6.0
+_NUMBERED_LAYERS = "1.2.246.352.70.1.70"  # Varian's class: the standard has no MLCX1 or MLCX2.
+_OF_A_FIELD = *ANGLES, "energy", "isocenter", "fluence_mode"
 # For each half of a patient position: the direction to the gantry, and the one to the ceiling.
 _FIRST = {"HF": (0, 0, 1), "FF": (0, 0, -1), "LF": (1, 0, 0), "RF": (-1, 0, 0)}
 _FIRST |= {"AF": (0, -1, 0), "PF": (0, 1, 0)}
 _LYING = {"S": (0, -1, 0), "P": (0, 1, 0), "DR": (1, 0, 0), "DL": (-1, 0, 0)}
 
 
+class Setup(NamedTuple):
+    """What the user gives in place of the beams' own."""
+
+    energy: float | None
+    template: PathLike | None
+    isocenter: ArrayLike | None
+
+
 def write_dicom(
     path: PathLike,
-    fields: Sequenced,
+    fields: Sequenced | Plan | Beam,
     machine: Machine | str | None = None,
     *,
     collimator: Collimator | str | None = None,
@@ -52,9 +68,10 @@ def write_dicom(
     Parameters
     ----------
     path : str or path-like
-    fields : a fit, Field or iterable of Field
-        A fit for this machine is written as it is, less its dark beams. Other fields must be on
-        the leaves and sequenced, as by ``align(field).sequenced(...)`` or `sliding_window`.
+    fields : Plan, a fit, Field or iterable of Field
+        A `Plan` is written as it is, and needs no machine. So is a fit for this machine, less its
+        dark beams. Other fields must be on the leaves and sequenced, as by
+        ``align(field).sequenced(...)`` or `sliding_window`.
     machine : Machine or str
         A machine, or the name of a preset; by default the fit's own. A limit that cannot be met
         is an `InputError`.
@@ -76,6 +93,17 @@ def write_dicom(
         of the request. With a `machine`, it is also reported as a `FileNotice` unless it is 0.
     """
     require("pydicom", "dicom")
+    if template is not None:
+        refuse_overwriting([Path(path)], [Path(template)])
+    energy = None if energy is None else finite("energy", energy, positive=True)
+    setup = Setup(energy, template, isocenter)
+    if isinstance(fields, Plan | Beam):
+        for name, value in {"collimator": collimator, "mu_per_unit": mu_per_unit}.items():
+            if value is not None:
+                raise InputError(f"{name}= does not apply to a Plan, which has its leaves and MU")
+        plan = fields if isinstance(fields, Plan) else Plan((fields,))
+        write_files({Path(path): to_dicom(_for_machine(plan, machine), setup)})
+        return [0.0] * len(plan)
     listed = [field for field, _ in with_segments(fields)]
     if machine is None and collimator is None:
         machine = own_machine(listed)
@@ -83,13 +111,11 @@ def write_dicom(
         mu_per_unit = getattr(fields, "mu_per_unit", None)
     if (machine is None) == (collimator is None):
         raise InputError("give either machine= or collimator=")
-    if template is not None:
-        refuse_overwriting([Path(path)], [Path(template)])
     if mu_per_unit is not None:
         mu_per_unit = finite("mu_per_unit", mu_per_unit, positive=True)
     used = as_machine(machine) if collimator is None else bare(Machine(collimator).collimator)  # type: ignore[arg-type]
     exported = [export(field, used, mu_per_unit) for field in listed]
-    write_files({Path(path): to_dicom(exported, used.name, energy, template, isocenter)})
+    write_files({Path(path): exported_to_dicom(exported, used, setup)})
     for field, _, error in exported if machine else ():
         if error > 1e-6:
             notify(f"{field.name}: the plan differs from the request by {error:.2%} (L1)")
@@ -98,35 +124,47 @@ def write_dicom(
     return [each.error for each in exported]
 
 
-def to_dicom(
-    exported: list[Exported],
-    machine: str,
-    energy: float | None,
-    template_path: PathLike | None,
-    isocenter: ArrayLike | None,
-) -> bytes:
-    pydicom = require("pydicom", "dicom")
-    energy = None if energy is None else finite("energy", energy, positive=True)
-    template = Template({}) if template_path is None else read_template(Path(template_path))
-    if len(fractions := {each.field.fractions or 1 for each in exported}) > 1:
-        raise InputError(f"the fields differ in their fractions: {sorted(fractions)}")
-    if not any(each.beams for each in exported):
-        raise InputError("the fit has no segments, so there is no plan to write")
-    items: list[Any] = []
-    metersets = []
-    for field, beams, _ in (each for each in exported if each.beams):
-        setting = _setting(field, energy, _isocenter(field, template, isocenter))
-        for beam in beams:
-            items.append(_beam(len(items) + 1, beam, machine, setting))
-            metersets.append(
-                _item(ReferencedBeamNumber=len(items), BeamMeterset=_decimal(beam.mu[-1]))
-            )
+def _for_machine(plan: Plan, given: Machine | str | None) -> Plan:
+    if given is None:
+        return plan
+    machine = as_machine(given)
+    for beam in plan.beams:
+        if violation := next(violations(beam.points, machine), None):
+            raise InputError(f"{machine.name} cannot deliver {violation}")
+    return replace(plan, beams=tuple(replace(b, machine_name=machine.name) for b in plan.beams))
+
+
+def exported_to_dicom(exported: list[Exported], machine: Machine, setup: Setup) -> bytes:
+    shifts = [each.field.shift_mm for each in exported for _ in each.beams]
+    return to_dicom(_as_plan(exported, machine), setup, shifts)
+
+
+def to_dicom(given: Plan, setup: Setup, shifts: Sequence[float] = ()) -> bytes:
+    pydicom, position = require("pydicom", "dicom"), given.patient_position
+    template = Template({}, position=position)
+    if setup.template is not None:
+        template = read_template(Path(setup.template))
+    if template.position != position:
+        notify(
+            f"the beams were made for a patient who lies {position}, but the template's lies "
+            f"{template.position}; angles and fields are not turned, so the dose falls elsewhere"
+        )
+    if lost := [what for what in given.left_out if what != PATIENT or setup.template is None]:
+        hint = f"; {spelled('template')} keeps the patient" * (PATIENT in lost)
+        notify(f"the new plan lacks: {'; '.join(lost)}{hint}")
+    items, metersets = [], []
+    pairs = zip(given.beams, shifts or [0.0] * len(given), strict=True)
+    for number, (beam, shift) in enumerate(pairs, 1):
+        items.append(beam_item(number, _placed(beam, template, setup, shift)))
+        mu = {"BeamMeterset": as_decimal(beam.mu[-1])} if beam.absolute else {}
+        metersets.append(new_item(ReferencedBeamNumber=number, **mu))
+    numbered = any(kind[-1].isdigit() for beam in given.beams for kind in device_types(beam))
     now, uid = datetime.now(), partial(pydicom.uid.generate_uid, prefix=None)
     unknown = "PatientBirthDate PatientSex ReferringPhysicianName AccessionNumber OperatorsName"
     unknown += " PositionReferenceIndicator"
-    plan = _item(
+    plan = new_item(
         SpecificCharacterSet="ISO_IR 192",
-        SOPClassUID=RT_PLAN,
+        SOPClassUID=_NUMBERED_LAYERS if numbered else RT_PLAN,
         SOPInstanceUID=uid(),
         StudyInstanceUID=uid(),
         SeriesInstanceUID=uid(),
@@ -151,24 +189,24 @@ def to_dicom(
         PlanIntent="RESEARCH",
         ApprovalStatus="UNAPPROVED",
         FractionGroupSequence=[
-            _item(
+            new_item(
                 FractionGroupNumber=1,
-                NumberOfFractionsPlanned=max(fractions, default=1),
+                NumberOfFractionsPlanned=given.fractions or 1,
                 NumberOfBeams=len(items),
                 NumberOfBrachyApplicationSetups=0,
                 ReferencedBeamSequence=metersets,
             )
         ],
         BeamSequence=items,
-        PatientSetupSequence=[_item(PatientSetupNumber=1, PatientPosition=template.position)],
+        PatientSetupSequence=[new_item(PatientSetupNumber=1, PatientPosition=template.position)],
         **dict.fromkeys(unknown.split(), ""),
     )
-    plan.update(_item(**template.elements))
+    plan.update(new_item(**template.elements))
     if template.structure_set:
         kind, instance = template.structure_set
         plan.RTPlanGeometry = "PATIENT"
         plan.ReferencedStructureSetSequence = [
-            _item(ReferencedSOPClassUID=kind, ReferencedSOPInstanceUID=instance)
+            new_item(ReferencedSOPClassUID=kind, ReferencedSOPInstanceUID=instance)
         ]
     plan.file_meta = pydicom.dataset.FileMetaDataset()
     plan.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
@@ -181,33 +219,40 @@ def to_dicom(
     return stream.getvalue()
 
 
-def _item(**elements: Any) -> Any:
-    dataset = require("pydicom", "dicom").Dataset()
-    for keyword, value in elements.items():
-        setattr(dataset, keyword, value)
-    return dataset
+def _as_plan(exported: list[Exported], machine: Machine) -> Plan:
+    """Return the beams of exported fields. `to_dicom` places their isocentres."""
+    shared: dict[str, Any] = {}
+    for name in ("fractions", "patient_position"):
+        values = list(dict.fromkeys(filter(None, (getattr(own.field, name) for own in exported))))
+        shared |= {name: values[0]} if values else {}
+        if len(values) > 1:
+            notify(f"the fields differ in their {name}, {values}; the plan says {values[0]}")
+    beams = []
+    for field, parts, _ in exported:
+        if parts and field.gantry_angle is None:
+            fix = either("--gantry", "a Field's gantry_angle")
+            notify(f"{field.name}: has no gantry angle, so the plan says 0; {fix} sets one")
+        setting = {name: getattr(field, name) for name in _OF_A_FIELD}
+        beams += [
+            Beam.of(part, field.gantry_angle or 0, machine_name=machine.name, **setting)
+            for part in parts
+        ]
+    if not beams:
+        raise InputError("the fit has no segments, so there is no plan to write")
+    return Plan(tuple(beams), **shared)
 
 
-def _decimal(value: float) -> str:
-    """As many digits as fit the 16 characters of a decimal string."""
-    texts = (f"{value + 0.0:.{digits}g}" for digits in range(14, 0, -1))
-    return next(text for text in texts if len(text) <= 16)
-
-
-def _text(text: str, size: int) -> str:
-    """A backslash would split the value in two."""
-    return plain(text).replace("\\", "/").encode()[:size].decode(errors="ignore")
-
-
-def _isocenter(field: Field, template: Template, given: ArrayLike | None) -> list[float]:
-    if given is None and len(template.isocenters) > 1 and field.isocenter is None:
+def _placed(beam: Beam, template: Template, setup: Setup, shift_mm: float) -> Beam:
+    """Give a beam its energy and its isocentre, which makes up for a shift of its rows."""
+    given = setup.isocenter
+    if given is None and len(template.isocenters) > 1 and beam.isocenter is None:
         raise InputError(f"the template has several isocentres; choose with {spelled('isocenter')}")
     if given is None:
-        given = template.isocenters[0] if len(template.isocenters) == 1 else field.isocenter
+        given = template.isocenters[0] if len(template.isocenters) == 1 else beam.isocenter
     place = np.array(point("isocenter", (0, 0, 0) if given is None else given))
-    if field.shift_mm:
-        place -= field.shift_mm * _along_rows(template.position, field.couch_angle)
-    return list(map(float, place))
+    if shift_mm:
+        place -= shift_mm * _along_rows(template.position, beam.couch_angle + beam.table_top_angle)
+    return replace(beam, isocenter=tuple(place), energy=setup.energy or beam.energy or _ENERGY)
 
 
 def _along_rows(position: str, couch_angle: float) -> Reals:
@@ -218,76 +263,3 @@ def _along_rows(position: str, couch_angle: float) -> Reals:
     sideways, turn = np.cross(forwards, upwards or forwards), np.radians(couch_angle)
     axis: Reals = np.round(np.sin(turn) * sideways + np.cos(turn) * np.array(forwards), 12)
     return axis
-
-
-def _setting(field: Field, energy: float | None, isocenter: list[float]) -> dict[str, Any]:
-    """What only the first control point holds."""
-    if field.gantry_angle is None:
-        fix = either("--gantry", "a Field's gantry_angle")
-        notify(f"{field.name}: has no gantry angle, so the plan says 0; {fix} sets one")
-    setting: dict[str, Any] = {
-        "NominalBeamEnergy": _decimal(energy or field.energy or _ENERGY),
-        "IsocenterPosition": list(map(_decimal, isocenter)),
-    }
-    for part, angle in [
-        ("Gantry", field.gantry_angle or 0),
-        ("BeamLimitingDevice", field.collimator_angle),
-        ("PatientSupport", field.couch_angle),
-        ("TableTopEccentric", 0),
-    ]:
-        setting |= {
-            f"{part}Angle": _decimal(round(angle, 9) % 360),
-            f"{part}RotationDirection": "NONE",
-        }
-    return setting | {
-        f"TableTop{way}Position": None for way in ("Vertical", "Longitudinal", "Lateral")
-    }
-
-
-def _beam(number: int, beam: ControlPoints, machine: str, setting: dict[str, Any]) -> Any:
-    kinds = [("ASYM" if d.boundaries is None else "MLC") + d.axis.upper() for d in beam.devices]
-    shares = beam.mu / beam.mu[-1] if beam.mu[-1] else np.linspace(0, 1, len(beam.mu))
-    points = [
-        _item(
-            ControlPointIndex=index,
-            CumulativeMetersetWeight=_decimal(share),
-            BeamLimitingDevicePositionSequence=[
-                _item(
-                    RTBeamLimitingDeviceType=kind,
-                    LeafJawPositions=list(map(_decimal, device.positions[index].T.flat)),
-                )
-                for kind, device in zip(kinds, beam.devices, strict=True)
-            ],
-        )
-        for index, share in enumerate(shares)
-    ]
-    points[0].update(_item(**setting))
-    if beam.dose_rate:
-        points[0].DoseRateSet = _decimal(beam.dose_rate)
-    devices = []
-    for kind, device in zip(kinds, beam.devices, strict=True):
-        devices.append(
-            _item(RTBeamLimitingDeviceType=kind, NumberOfLeafJawPairs=device.positions.shape[1])
-        )
-        if device.boundaries is not None:
-            devices[-1].LeafPositionBoundaries = list(map(_decimal, device.boundaries))
-    return _item(
-        BeamNumber=number,
-        BeamName=_text(beam.name, 64),
-        BeamDescription=_text(beam.name, 1024),
-        BeamType="DYNAMIC" if beam.dynamic else "STATIC",
-        RadiationType="PHOTON",
-        TreatmentDeliveryType="TREATMENT",
-        TreatmentMachineName=_text(machine, 16),
-        PrimaryDosimeterUnit="MU",
-        SourceAxisDistance="1000",
-        ReferencedPatientSetupNumber=1,
-        BeamLimitingDeviceSequence=devices,
-        NumberOfWedges=0,
-        NumberOfCompensators=0,
-        NumberOfBoli=0,
-        NumberOfBlocks=0,
-        FinalCumulativeMetersetWeight="1",
-        NumberOfControlPoints=len(points),
-        ControlPointSequence=points,
-    )

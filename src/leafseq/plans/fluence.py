@@ -1,46 +1,24 @@
-"""The fields of an RT Plan."""
+"""The fluence of one beam, on a grid of its own."""
 
 import math
-from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from leafseq_kernels.support.jit import Reals
+from leafseq_kernels.support.jit import Array, Reals
 
-from ...machine.control_points import ControlPoints, Leaks, fluence_of, perfect_parts
-from ...machine.field import Field
-from ...machine.geometry import Geometry
-from ...machine.sub_beams import lit_range
-from ...support.errors import InputError
-from ...support.memory import check_memory
-from ...support.notices import notify
-from ...support.options import finite
-from ...support.spelling import spelled
-from ..naming import naming_errors
-from .beams import PlanBeam, treatment_beams
-from .dataset import opened_plan
+from ..machine.control_points import ControlPoints, Leaks, fluence_of, perfect_parts
+from ..machine.geometry import Geometry
+from ..machine.sub_beams import lit_range
+from ..support.errors import InputError
+from ..support.memory import check_memory
+from ..support.notices import notify
+from ..support.spelling import spelled
 
 BIXEL_MM = 2.5
 
 
-def read_plan(path: Path, bixel_mm: float | None, leaks: Leaks) -> list[Field]:
-    size = BIXEL_MM if bixel_mm is None else finite("bixel_mm", bixel_mm, positive=True)
-    with opened_plan(path) as plan:
-        beams = treatment_beams(plan, path)
-        positions = {
-            str(item.get("PatientPosition")) for item in plan.get("PatientSetupSequence", [])
-        }
-    if other := positions - {"HFS", "None", ""}:
-        notify(f"{path}: the patient lies {min(other)}; {spelled('template')} keeps that")
-    if not beams[0].points.absolute:
-        notify(f"{path}: it gives no MU, so each field's fluence is relative to a total of 1")
-    with naming_errors(path):
-        return [_field(beam, size, leaks) for beam in beams]
-
-
-def _field(beam: PlanBeam, size: float, leaks: Leaks) -> Field:
-    points = beam.points
+def delivered(points: ControlPoints, size: float, leaks: Leaks) -> tuple[Array, Geometry]:
     layers = [(d.axis, d.boundaries) for d in points.devices if d.boundaries is not None]
     if any(axis == "y" for axis, _ in layers):
         notify(f"{points.name}: its leaves travel along Y, so its rows are not its leaf pairs")
@@ -62,7 +40,7 @@ def _field(beam: PlanBeam, size: float, leaks: Leaks) -> Field:
         fluence = np.rint(fluence).astype(np.int64)
     (top, bottom), (first, stop) = lit_range(fluence, 0), lit_range(fluence, 1)
     geometry = Geometry(x[first : stop + 1], y[top : bottom + 1])
-    return Field(points.name, fluence[top:bottom, first:stop].copy(), geometry, **beam.setting)
+    return fluence[top:bottom, first:stop].copy(), geometry
 
 
 def _extent(points: ControlPoints, axis: str) -> tuple[float, float]:
@@ -75,7 +53,9 @@ def _extent(points: ControlPoints, axis: str) -> tuple[float, float]:
         if d.axis == axis or d.boundaries is not None
     ]
     if not spans:
-        raise InputError(f"{points.name}: no jaws or leaves bound it in {axis.upper()}")
+        raise InputError(
+            f"{points.name}: no jaws or leaves of the RT Plan bound it in {axis.upper()}"
+        )
     low, high = max(span[0] for span in spans), min(span[1] for span in spans)
     return float(low), float(max(low, high))
 
