@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cases import FIVE_WAY, fields, uniform
+from dicom_plans import assert_within_limits, beam, beams_of, item, l1_error, save
 from leafseq import (
     Collimator,
     Field,
@@ -21,7 +22,6 @@ from leafseq import (
     sliding_window,
     write_dicom,
 )
-from plans import assert_within_limits, beam, beams_of, item, l1_error, save
 
 machines = st.builds(
     Machine,

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from dicom_plans import beam, beams_of, l1_error, sampled_fluence, save
 from leafseq import Collimator, Field, Geometry, Machine, read, sliding_window, write_dicom
-from plans import beam, beams_of, l1_error, sampled_fluence, save
 
 LEAKY = Machine(Collimator([-5, 0, 5], reach=20), transmission=0.1, dosimetric_gap=2)
 

@@ -2,8 +2,8 @@ import pickle
 
 import pytest
 
+from dicom_plans import beam, save
 from leafseq import Collimator, Field, Geometry, InputError, Machine, check
-from plans import beam, save
 
 LEAVES = Collimator([-5, 0, 5], reach=50)
 MOVING = [(0, {"ASYMX": [-9, 9], "MLCX": [-20, 10, 0, 10.2]}), (1, {"MLCX": [-20, 20, 0, 20.2]})]

@@ -1,23 +1,40 @@
 """One sweep of a sliding window: times of least MU, and control points that follow them."""
 
 import heapq
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from leafseq_kernels.machine.sweep_times import earliest_openings
 from leafseq_kernels.support.jit import Reals
 
+GRAIN = 0.01
+"""The millimetres to which other systems round a position."""
+
 _MAX_BENDS = 8000
 _CLOSE = 1e-8  # Of the total MU. Bends that are closer count as one.
+_SHORTEST = 1 / 2000  # Of the total MU, for a step of leaves that have a top speed.
+_SLOWER = 1 + 1.05e-6 / _SHORTEST  # Leaves keep to their speed if weights keep only six digits.
+_ENOUGH = 100  # Control points. There are more only while the error is large.
+_SMALL, _LARGE = 1e-9, 0.003  # Shares of the light that straight paths may misplace.
+
+
+class Pace(NamedTuple):
+    mu_per_mm: float
+    real: bool  # False for leaves that have no top speed.
 
 
 def leaf_paths(
-    field: Reals, x: Reals, pace: float, icc: bool, unhurried: bool, points: int
+    field: Reals, x: Reals, leaves: Pace, icc: bool, unhurried: bool, points: int
 ) -> tuple[Reals, Reals, Reals]:
-    """Return MU and both banks at the control points, for leaves that need `pace` MU a millimetre.
+    """Return MU and both banks at the control points.
 
     Pairs start and end shut. If `unhurried`, quick rows take the whole time and do not wait.
+    A step of real leaves lasts as long as some whole grains of travel at top speed. Their positions
+    can then be rounded to grains, and none gets too fast.
     """
+    pace, light = leaves.mu_per_mm * (_SLOWER if leaves.real else 1), (field * np.diff(x)).sum()
     # A dark column of no width at the end gives each bixel a successor.
     field, x = np.pad(field, ((0, 0), (0, 1))), np.append(x, x[-1])
     lit, enter, leave = field > 0, pace * (x[:-1] - x[0]), pace * (x[1:] - x[0])
@@ -40,8 +57,11 @@ def leaf_paths(
     bends = np.unique(paths[(paths > _CLOSE * total) & (paths < (1 - _CLOSE) * total)])
     bends = bends[np.diff(bends, prepend=0) > _CLOSE * total]
     mu = np.concatenate([[0], bends[:: 1 + len(bends) // _MAX_BENDS], [total]])
+    if leaves.real:
+        tick = GRAIN * pace
+        mu = np.unique(np.append(np.rint(mu[:-1] / tick), math.ceil(total / tick))) * tick
     positions = np.array([np.interp(mu, path, places) for path in paths]).T
-    kept = _control_points(mu, positions, 1e-9 * float(field.sum() * np.diff(x).max()), points)
+    kept = _control_points(mu, positions / light, _SHORTEST * mu[-1] * leaves.real, points)
     left, right = np.split(positions[kept], 2, axis=1)
     return mu[kept], np.minimum(left, right), right
 
@@ -67,7 +87,7 @@ def _unhurried(field: Reals, earliest: Reals, latest: Reals, icc: bool) -> tuple
     return opens, np.where(lit, extra.clip(0), 0)
 
 
-def _control_points(mu: Reals, positions: Reals, negligible: float, most: int) -> list[int]:
+def _control_points(mu: Reals, positions: Reals, shortest: float, most: int) -> list[int]:
     """Keep splitting the stretch that misplaces the most light, at its worst point."""
     spans = np.gradient(mu)
 
@@ -75,10 +95,14 @@ def _control_points(mu: Reals, positions: Reals, negligible: float, most: int) -
         share = (mu[first:last] - mu[first]) / (mu[last] - mu[first])
         straight = positions[first] + np.outer(share, positions[last] - positions[first])
         off = np.abs(positions[first:last] - straight).sum(axis=1)
-        return -float(off @ spans[first:last]), first, first + int(off.argmax()), last
+        inner = np.minimum(mu[first:last] - mu[first], mu[last] - mu[first:last]) >= shortest
+        worst = int((off * inner).argmax())
+        return -float(off @ spans[first:last]) * bool(worst), first, first + worst, last
 
     kept, waiting = [0, len(mu) - 1], [stretch(0, len(mu) - 1)]
-    while len(kept) < most and -waiting[0][0] > negligible:
+    while len(kept) < most and -waiting[0][0] > _SMALL:
+        if len(kept) >= _ENOUGH and -sum(own[0] for own in waiting) <= _LARGE:
+            break
         _, first, worst, last = heapq.heappop(waiting)
         kept.append(worst)
         heapq.heappush(waiting, stretch(first, worst))

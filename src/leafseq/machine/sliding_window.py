@@ -16,14 +16,14 @@ from .compensation import behind_the_light
 from .export import export
 from .field import Field
 from .geometry import Geometry
-from .leaf_paths import leaf_paths
+from .leaf_paths import GRAIN, Pace, leaf_paths
 from .machine import Machine, as_machine
 from .sub_beams import column_windows, feathered, lit_range
 from .trajectory import Sweep, Trajectory, swept_fluence
 
 _MAX_POINTS = 500
+_ROUNDING = 0.5001  # Not a half, on which positions often fall exactly.
 _CORRECTIONS, _LEAKY_CORRECTIONS = 2, 8
-_MARGIN = 1 + 1e-5  # On the leaves' pace, against the rounding of what is written.
 _INSTANT = 1e-5  # Leaves with no top speed cross the field in this share of its greatest fluence.
 
 
@@ -33,7 +33,8 @@ def sliding_window(field: Field, machine: Machine | str, *, mu_per_unit: float =
     Parameters
     ----------
     field : Field
-        With a geometry; real values need no levels. It is aligned to the leaves if need be.
+        With a geometry; real values need no levels. It is aligned to the leaves if need be. Its
+        own dose rate, if it has one, holds in place of the machine's.
     machine : Machine or str
         Without interdigitation, the sweep obeys ICC. A field wider than `max_spread` gets several.
     mu_per_unit : float
@@ -43,7 +44,7 @@ def sliding_window(field: Field, machine: Machine | str, *, mu_per_unit: float =
     --------
     >>> field = Field("wedge", [[10, 20], [10, 20]], Geometry.centred((2, 2), 5))
     >>> machine = Machine("agility", leaf_speed=25, dose_rate=300)
-    >>> round(sliding_window(field, machine).trajectory.mu, 2)    # 20, and 10 mm at 0.2 MU each
+    >>> round(sliding_window(field, machine).trajectory.mu, 1)    # 20, and 10 mm at 0.2 MU each
     22.0
     """
     if not isinstance(field, Field):
@@ -51,6 +52,7 @@ def sliding_window(field: Field, machine: Machine | str, *, mu_per_unit: float =
             f"field is of type {type(field).__name__}; it must be a Field with a geometry"
         )
     machine, mu_per_unit = as_machine(machine), finite("mu_per_unit", mu_per_unit, positive=True)
+    machine = replace(machine, dose_rate=field.dose_rate or machine.dose_rate)
     if machine.leaf_speed and not machine.dose_rate:
         raise InputError(
             f"{machine.name} has a leaf_speed but no dose rate; give {spelled('dose_rate')}"
@@ -60,7 +62,9 @@ def sliding_window(field: Field, machine: Machine | str, *, mu_per_unit: float =
     assert geometry
     check_entries(wanted, "the fluence in MU")
     gap, spread = _moving_width(machine), machine.max_spread
-    windows = column_windows(wanted, geometry.x_edges, spread and max(spread - 2 * gap, spread / 2))
+    grains = geometry.x_edges / GRAIN
+    spare = 2 * max(gap, GRAIN * (abs(grains - np.rint(grains)).max() > 1e-6))
+    windows = column_windows(wanted, geometry.x_edges, spread and max(spread - spare, spread / 2))
     parts = [part for part in feathered(wanted, windows) if part.any()]
     shut = Sweep(np.zeros(2), np.zeros((2, len(wanted))), np.zeros((2, len(wanted))), np.zeros(4))
     sweeps = tuple(_corrected(part, geometry, machine) for part in parts) or (shut,)
@@ -71,6 +75,14 @@ def sliding_window(field: Field, machine: Machine | str, *, mu_per_unit: float =
     if (error := export(field, machine, None).error) > 1e-4:
         notify(f"{field.name}: the sliding window differs from the request by {error:.2%} (L1)")
     return field
+
+
+def _in_grains(left: Reals, right: Reals, gaps: Reals, reach: float) -> tuple[Reals, Reals]:
+    """Round as other systems will, but keep the gaps. The order stays, and so does ICC."""
+    left, right = (np.floor(side / GRAIN + _ROUNDING) for side in (left, right))
+    grains, far = np.ceil(gaps / GRAIN - 1e-6), np.floor(reach / GRAIN + 1e-6)
+    left = left.clip(-far, far - grains)
+    return left / (1 / GRAIN), right.clip(left + grains, far) / (1 / GRAIN)
 
 
 def _moving_width(machine: Machine) -> float:
@@ -100,9 +112,9 @@ def _sweep(fluence: Reals, geometry: Geometry, machine: Machine) -> Sweep:
     (top, bottom), (first, stop) = lit_range(fluence, 0), lit_range(fluence, 1)
     x, icc = geometry.x_edges[first : stop + 1], not machine.interdigitation
     gap, reach = _moving_width(machine), machine.collimator.reach
-    pace = _INSTANT * fluence.max() / (x[-1] - x[0])
+    pace = Pace(_INSTANT * fluence.max() / (x[-1] - x[0]), False)
     if machine.leaf_speed and machine.dose_rate:
-        pace = max(pace, _MARGIN * machine.dose_rate / (60 * machine.leaf_speed))
+        pace = Pace(max(pace.mu_per_mm, machine.dose_rate / (60 * machine.leaf_speed)), True)
     field = fluence[top:bottom, first:stop]
     points = min(_MAX_POINTS, machine.max_control_points or _MAX_POINTS)
     mu, left, right = leaf_paths(field, x, pace, icc, gap > 0, points)
@@ -117,9 +129,13 @@ def _sweep(fluence: Reals, geometry: Geometry, machine: Machine) -> Sweep:
     if icc:  # Dark rows behind the Y jaws follow their neighbour, with the least gap.
         dark[top:bottom] = False
         right[:, dark] = left[:, dark] + (gap - machine.dosimetric_gap)
-    else:  # Dark rows stand still, behind the X jaw if there is one.
+    else:  # Dark rows stand still, behind the X jaw if the spread allows it.
         jaw = machine.jaws_around(x[0], x[-1])[0]
-        left[:, dark] = max(jaw - machine.min_gap - machine.dosimetric_gap / 2, -reach)
+        farthest = right.max() - (machine.max_spread or np.inf) + 2 * GRAIN
+        left[:, dark] = max(jaw - machine.min_gap - machine.dosimetric_gap / 2, farthest, -reach)
         right[:, dark] = left[:, dark] + machine.min_gap
+    if pace.real or gap:
+        least = np.where(dark & (not icc), machine.min_gap, gap - machine.dosimetric_gap)
+        left, right = _in_grains(left, right, least, reach)
     frame = machine.jaws_around(x[0], x[-1])
     return Sweep(mu, left, right, np.array([*frame, *geometry.y_edges[[top, bottom]]]))
