@@ -14,6 +14,7 @@ from .beams import run_beams
 from .check import run_check
 from .compiling import expecting_compilation, run_compile
 from .fit import run_fit
+from .info import run_info
 from .segment import run_segment
 from .time import run_time
 
@@ -22,6 +23,7 @@ _COMMANDS = {
     "time": run_time,
     "fit": run_fit,
     "beams": run_beams,
+    "info": run_info,
     "compile": run_compile,
 }
 
@@ -40,8 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                     if args.command == "check"
                     else (_COMMANDS[args.command](args), 0)
                 )
-        for notice in notices:
-            print(f"note: {plain(str(notice.message))}", file=sys.stderr)
+        for message in dict.fromkeys(str(notice.message) for notice in notices):
+            print(f"note: {plain(message)}", file=sys.stderr)
         print(output.rstrip("\n"), flush=True)
     except LeafseqError as error:
         print(f"leafseq: error: {plain(str(error))}", file=sys.stderr)

@@ -21,6 +21,7 @@ _EXAMPLES = """examples:
   leafseq segment plan.npz --levels 20 --constraint icc --dicom plan.dcm \\
       --machine millennium120 --bixel-mm 5 --shift --mu-per-unit 1.5
   leafseq segment clinic.dcm --dynamic --machine room.toml --template clinic.dcm --dicom new.dcm
+  leafseq info arcs.dcm --machine truebeam --plot arcs.png
   leafseq check new.dcm --machine room.toml
 
 Research software, not a medical device."""
@@ -46,6 +47,7 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("plan", type=Path, metavar="PLAN", help="an RT Plan, or leafseq JSON")
     check.add_argument("--json", action="store_true", help="print JSON")
     _add_machine(check, required=True)
+    _add_info(commands.add_parser("info", help="list the beams of an RT Plan, arcs included"))
     ahead = commands.add_parser(
         "compile", help="fill the kernel cache, for containers and clusters"
     )
@@ -68,6 +70,16 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _add_info(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("plan", type=Path, metavar="PLAN", help="an RT Plan")
+    _add_group(add)
+    add("--bixel-mm", type=float, default=2.5, metavar="MM", help="of the columns for the least MU")
+    add("--plot", type=Path, metavar="FILE", help="draw the beams: .png, .pdf or .svg")
+    add("--json", action="store_true", help="print JSON in place of the table")
+    _add_machine(command, required=False, fields=False)
+
+
 def _add_input(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "files",
@@ -86,9 +98,14 @@ def _add_levels(command: argparse.ArgumentParser) -> None:
     add("--keep-zeros", action="store_true", help="unlit bixels stay dark despite --delta")
 
 
+def _add_group(add: Any) -> None:
+    add("--fraction-group", type=int, metavar="N", help="of an RT Plan (default: the first)")
+
+
 def _add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading").add_argument
     add("--select", action="append", metavar="NAME", help="read only this field; may be repeated")
+    _add_group(add)
     add("--bixel-mm", type=float, metavar="MM", help="for fields without geometry, and RT Plans")
     add("--delimiter", choices=DELIMITERS, help="what separates the cells of a table")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: '.' or ','")
@@ -184,7 +201,7 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_machine(command: argparse.ArgumentParser, *, required: bool) -> Any:
+def _add_machine(command: argparse.ArgumentParser, *, required: bool, fields: bool = True) -> Any:
     group = command.add_argument_group("machine")
     add, presets = (
         group.add_mutually_exclusive_group(required=required).add_argument,
@@ -193,6 +210,12 @@ def _add_machine(command: argparse.ArgumentParser, *, required: bool) -> Any:
     add("--machine", metavar="NAME_OR_FILE", help=f"{presets}, a TOML file or an RT Plan")
     add("--mlc", metavar="NAME", help="leaves with no limits: a preset, or a file of boundaries")
     add = group.add_argument
-    add("--dose-rate", type=float, metavar="R", help="MU a minute (default: the machine's)")
-    add("--mu-per-unit", type=float, metavar="MU", help="MU for one unit of fluence (default: 1)")
+    add(
+        "--dose-rate",
+        type=float,
+        metavar="R",
+        help="MU a minute (default: the beam's or the machine's)",
+    )
+    if fields:
+        add("--mu-per-unit", type=float, metavar="MU", help="MU for a unit of fluence (default: 1)")
     return group

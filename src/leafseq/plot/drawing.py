@@ -23,10 +23,10 @@ def new_figure(width: float, height: float, laid_out: bool = True) -> "Figure":
     return figure
 
 
-def add_box(figure: "Figure", x: float, y: float, wide: float, high: float) -> Any:
+def add_box(figure: "Figure", x: float, y: float, wide: float, high: float, **kind: Any) -> Any:
     """Add axes at a place in inches, to a figure that is not laid out."""
     width, height = figure.get_size_inches()
-    return figure.add_axes((x / width, y / height, wide / width, high / height))
+    return figure.add_axes((x / width, y / height, wide / width, high / height), **kind)
 
 
 def short(value: Any) -> str:

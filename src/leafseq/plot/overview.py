@@ -4,8 +4,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..machine.field import Delivery, Field
+from ..machine.machine import Machine, as_machine
 from ..machine.sequenced import Fitted, Sequenced, with_segments
 from ..machine.trajectory import Trajectory
+from ..plans.beam import Beam
+from ..plans.plan import Plan
 from ..support.errors import InputError
 from ..support.notices import plain
 from .beams_eye import (
@@ -18,6 +21,7 @@ from .beams_eye import (
     weight_labels,
     window_of,
 )
+from .control_points import plot_beams
 from .drawing import AS_TYPED, add_box, describe, new_figure
 from .trajectory import draw_paths, spaced_rows
 
@@ -29,16 +33,20 @@ _HEAD, _FOOT = 0.4, 0.75
 _MAX_LINES, _MAX_FIELDS, _MAX_PATHS = 10, 60, 8
 
 
-def plot_plan(fields: Sequenced) -> "Figure":
+def plot_plan(fields: Sequenced | Plan | Beam, machine: Machine | str | None = None) -> "Figure":
     """Draw a line for each sequenced field: what it delivers, and as many of its segments as fit.
 
-    The dark beams of a fit are left out.
+    The dark beams of a fit are left out. For a `Plan` or a `Beam`, a line shows its MU and, on a
+    `machine`, its speed; round the gantry if it is an arc.
 
     Returns
     -------
     matplotlib.figure.Figure
-        At most 16 x 9 inches.
+        At most 16 x 9 inches, or 3 inches high for each `Beam`.
     """
+    if isinstance(fields, Plan | Beam):
+        beams = fields.beams if isinstance(fields, Plan) else [fields]
+        return plot_beams(beams, None if machine is None else as_machine(machine))
     pairs = every = with_segments(fields)
     if isinstance(fields, Fitted) or len(pairs) > _MAX_FIELDS:
         pairs = [(field, result) for field, result in pairs if len(result)] or pairs[:1]
