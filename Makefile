@@ -3,6 +3,7 @@ BIN := .venv/bin
 USER_READY := .venv/.user
 READY := .venv/.ready
 PYRADPLAN := .venv/pyradplan
+PYMEDPHYS := .venv/pymedphys
 
 .PHONY: demo test lint peers bench compare
 
@@ -23,7 +24,7 @@ lint: $(READY)
 
 # Peers for the benchmarks, never dependencies. PortPy's licence is non-commercial, so it is installed
 # only on request; one file of it is used, which needs NumPy alone.
-peers: $(READY) $(PYRADPLAN)/.ready
+peers: $(READY) $(PYRADPLAN)/.ready $(PYMEDPHYS)/.ready
 	$(BIN)/pip install --quiet ortools osqp python-sat
 	$(BIN)/pip install --quiet --no-deps portpy==1.2.0
 
@@ -39,6 +40,12 @@ $(PYRADPLAN)/.ready: $(READY)
 	$(PYTHON) -m venv $(PYRADPLAN)
 	$(PYRADPLAN)/bin/pip install --quiet pyRadPlan==0.5.0 'pydantic==2.12.*' pytest hypothesis \
 		--editable '.[plot,dicom]'
+	touch $@
+
+# pymedphys reads our plans in a test. It needs an older pydicom.
+$(PYMEDPHYS)/.ready: $(READY)
+	$(PYTHON) -m venv $(PYMEDPHYS)
+	$(PYMEDPHYS)/bin/pip install --quiet pymedphys==0.41.0 numpy scipy 'pydicom<3'
 	touch $@
 
 $(USER_READY): pyproject.toml

@@ -164,3 +164,43 @@ def assert_within_limits(path, machine):
             assert (np.diff(mu)[on] >= machine.min_mu - 1e-9).all()
         elif machine.leaf_speed:
             assert (travel.T / np.diff(mu)[on] * machine.dose_rate / 60 <= machine.leaf_speed).all()
+
+
+def arc(angles, directions, number=1, weights=None, **elements):
+    """Two pairs whose right leaves move out 1 mm a step. A direction of None is left out."""
+    weights = range(len(angles)) if weights is None else weights
+    points = [
+        (w, {"ASYMY": [-5, 5], "MLCX": [-5, -5, 5 + k, 5 + k]}) for k, w in enumerate(weights)
+    ]
+    own = beam(points, number, **{"BeamType": "DYNAMIC"} | elements)
+    for point, angle, direction in zip(own.ControlPointSequence, angles, directions, strict=True):
+        point.GantryAngle = angle
+        if direction:
+            point.GantryRotationDirection = direction
+    return own
+
+
+def enhanced(devices, points, number=1):
+    """A device is (code or None, angle, boundaries), and a point {index: (positions, offset)}."""
+    own = item(BeamNumber=number, FinalCumulativeMetersetWeight=len(points) - 1)
+    own.add_new(0x300800A3, "CS", "YES")
+    own.add_new(0x300800A1, "SQ", [])
+    for index, (code, angle, boundaries) in enumerate(devices, 1):
+        part = item(
+            NumberOfParallelRTBeamDelimiters=len(boundaries) - 1,
+            ParallelRTBeamDelimiterBoundaries=list(map(float, boundaries)),
+        )
+        device = item(DeviceIndex=index, BeamModifierOrientationAngle=float(angle))
+        device.ParallelRTBeamDelimiterDeviceSequence = [part]
+        device.DeviceTypeCodeSequence = [item(CodeValue=code)] if code else []
+        own[0x300800A1].value.append(device)
+    own.ControlPointSequence = [item(CumulativeMetersetWeight=k) for k in range(len(points))]
+    for point, openings in zip(own.ControlPointSequence, points, strict=True):
+        point.add_new(0x300800A2, "SQ", [])
+        for index, (positions, offset) in openings.items():
+            opening = item(ReferencedDeviceIndex=index)
+            opening.ParallelRTBeamDelimiterPositions = list(map(float, positions))
+            if offset:
+                opening.RTBeamLimitingDeviceOffset = list(map(float, offset))
+            point[0x300800A2].value.append(opening)
+    return own

@@ -11,8 +11,8 @@ import pytest
 
 import leafseq
 from cases import DATA, FIVE_WAY, ROOT, needs_data
+from dicom_plans import beams_of, l1_error, sampled_fluence
 from leafseq.cli import main
-from plans import beams_of, l1_error, sampled_fluence
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.io import savemat
 
 from cases import ECLIPSE, ROOT, matrad_case, matrad_workspace, seeds, uniform
-from leafseq import InputError, read, read_dose_case
-from plans import beam, plan_bytes
+from dicom_plans import arc, beam, enhanced, plan_bytes
+from leafseq import InputError, check, read, read_dose_case, read_plan, write_dicom
 
 A = uniform((3, 4), 9)
 SCRAPS = [
@@ -78,6 +78,39 @@ def test_damage(tmp_path, name, seed):
                 for f in fields
             )
         assert name in message
+        assert message.isprintable()
+
+
+PLANS = {
+    "arc": plan_bytes([arc([350, 0, 10], ["CW", None, "NONE"], BeamName="a")], {1: 9}),
+    "enhanced": plan_bytes(
+        [enhanced([("130331", 90, [-5, 0, 5])], [{1: ([-5, -5, 0, 5], [1, 2])}, {}])], {1: 9}
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", PLANS)
+@given(seeds)
+def test_damage_to_control_points(tmp_path, kind, seed):
+    rng, path = random.Random(seed), tmp_path / "a.dcm"
+    for _ in range(5):
+        data = bytearray(PLANS[kind])
+        for _ in range(rng.randint(1, 2)):
+            at, scrap = rng.randrange(132, len(data)), rng.choice([*SCRAPS, rng.randbytes(1)])
+            data[at : at + len(scrap)] = scrap
+        path.write_bytes(data[: rng.choice([None, None, None, rng.randrange(len(data))])])
+        try:
+            plan = read_plan(path)
+        except InputError as error:
+            message = str(error)
+        else:
+            message = "a.dcm"
+            assert check(path, "hd120") == check(plan, "hd120")
+            write_dicom(tmp_path / "b.dcm", plan)
+            for old, new in zip(plan.beams, read_plan(tmp_path / "b.dcm").beams, strict=True):
+                assert (new.mu, new.turns) == (pytest.approx(old.mu), pytest.approx(old.turns))
+        assert "a.dcm" in message
         assert message.isprintable()
 
 

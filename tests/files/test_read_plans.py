@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 from cases import DATA, needs_data, seeds
+from dicom_plans import assert_within_limits, beam, beams_of, l1_error, sampled_fluence, save
 from leafseq import (
     FileNotice,
     Geometry,
@@ -15,7 +16,6 @@ from leafseq import (
     sliding_window,
     write_dicom,
 )
-from plans import assert_within_limits, beam, beams_of, l1_error, sampled_fluence, save
 
 OPEN = {"MLCX": [-5, -5, 5, 5]}
 SQUARE = [(0, OPEN), (1, {})]
@@ -114,8 +114,9 @@ def test_a_clinics_plan_is_read_checked_and_sequenced_again(tmp_path):
     )
     write_dicom(path := tmp_path / "new.dcm", [sliding_window(f, machine) for f in fields], machine)
     assert_within_limits(path, machine)
-    assert sum(mu[-1] for mu, _, _ in beams_of(path)) <= 350
+    assert sum(mu[-1] for mu, _, _ in beams_of(path)) <= 345
+    assert max(len(mu) for mu, _, _ in beams_of(path)) <= 200
     for field, old, new in zip(fields, beams_of(CLINIC), beams_of(path), strict=True):
         place = field.fluence, field.geometry.x_edges, field.geometry.y_edges
         assert l1_error([old], *place) < 0.002
-        assert l1_error([new], *place) < 0.03
+        assert l1_error([new], *place) < 0.01

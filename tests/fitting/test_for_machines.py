@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from benchmarks.dose.phantom import phantom
 from cases import seeds
+from dicom_plans import assert_within_limits, beams_of, sampled_fluence
 from fit_checker import score
 from leafseq import (
     BixelGrid,
@@ -29,7 +30,6 @@ from leafseq import (
     write_dicom,
     write_json,
 )
-from plans import assert_within_limits, beams_of, sampled_fluence
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafseq.FileNotice")
 
