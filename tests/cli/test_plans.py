@@ -95,6 +95,12 @@ def test_a_file_that_will_not_do_says_why(run, flag, content, message):
     assert message in run(f"segment {'a.csv' * bool(flag)} {flag} x --bixel-mm 5", 2).err
 
 
+@pytest.mark.parametrize("content", [",-5,0,5", "-10\n\n-5\n0\n5"])
+def test_a_gap_that_may_be_layout_gets_a_note(run, content):
+    Path("x").write_text(content)
+    assert "is a boundary missing?" in run("segment a.csv --mlc x --bixel-mm 5").err
+
+
 def test_a_machine_file_may_have_two_layers(run):
     Path("two.toml").write_text("leaf_widths = [5, 5]\nsecond_leaf_widths = [5, 5, 5]\nreach = 9")
     assert "reach sets a limit of 9" in run("check plan.dcm --machine two.toml", 1).out

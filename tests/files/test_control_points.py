@@ -130,6 +130,14 @@ def test_enhanced_sequences(file):
     assert own.jaws.tolist() == [[-np.inf, np.inf, -7, 8]] * 2
 
 
+def test_classic_jaws_beside_enhanced_leaves(file):
+    own = enhanced([(None, 0, [-5, 0, 5])], [{1: ([-5, 0, 5, 6], 0)}, {}])
+    jaws = item(RTBeamLimitingDeviceType="ASYMY", LeafJawPositions=[-1, 2])
+    own.ControlPointSequence[0].BeamLimitingDevicePositionSequence = [jaws]
+    (both,) = read_plan(file([own])).beams
+    assert (len(both.layers), both.jaws[1, 2:].tolist()) == (1, [-1, 2])
+
+
 def test_check_does_not_pass_a_collimator_that_it_cannot_read(file):
     binary = enhanced([("130333", 0, [0, 5])], [{1: ([0], 0)}, {}], 2)
     path = file([beam([(0, {"X": [0, 5], "Y": [0, 5]}), (1, {})]), binary], {1: 1, 2: 1})

@@ -7,7 +7,7 @@ from ..support.errors import InputError
 
 _MARKS = {
     rb"VOSTL\0": "a Varian trajectory log",
-    rb"(?s).\d\d[/-]\d\d[/-]\d\d \d\d:\d\d:\d\d Z": "an Elekta treatment record log (TRF)",
+    rb"[\0-\x1f]\d\d[/-]\d\d[/-]\d\d \d\d:\d\d:\d\d Z": "an Elekta treatment record log (TRF)",
     rb"[AB]\r?\n.*\r?\n.*\r?\n\d+\r?\n\d+\r?\n[01]\r?\n(-?\d+,){14}": "a Varian dynalog",
 }
 

@@ -1,6 +1,7 @@
 """Machines from TOML files and RT Plans, and collimators from lists of boundaries."""
 
 import dataclasses
+import itertools
 import re
 import tomllib
 from pathlib import Path
@@ -102,7 +103,7 @@ def read_boundaries(path: Path) -> Collimator:
             line, text = lines.pop(0)
             if text.strip():
                 notify(f"{path}: skipped line {line}: {quoted(text.strip())}")
-        _refuse_gaps(lines)
+        _refuse_gaps(lines, path)
         text = " ".join(text for _, text in lines).replace('"', "")
         # Commas mark decimals only if each is alone within a number.
         cells = re.sub(r";|,(?=\s|$)", " ", text).split()
@@ -117,7 +118,7 @@ def read_boundaries(path: Path) -> Collimator:
         return Collimator(np.array(values, object), path.stem)
 
 
-def _refuse_gaps(lines: list[tuple[int, str]]) -> None:
+def _refuse_gaps(lines: list[tuple[int, str]], path: Path) -> None:
     """An empty cell between two boundaries would join two leaves."""
     filled = [line for line, text in lines if re.search(r"\d", text)]
     for line, text in lines:
@@ -128,6 +129,14 @@ def _refuse_gaps(lines: list[tuple[int, str]]) -> None:
         )
         if within or alone:
             raise InputError(f"line {line}: a cell between two boundaries is empty")
+    # These may well be only layout.
+    blanks = [after for line, after in itertools.pairwise(filled) if after > line + 1]
+    if 0 < len(blanks) < len(filled) - 1:
+        notify(
+            f"{path}: passed over the blank line before line {blanks[0]}; is a boundary missing?"
+        )
+    if filled and re.match(r' *("")? *[,;]', dict(lines)[filled[0]]):
+        notify(f"{path}: passed over the empty first cell; is a boundary missing?")
 
 
 def _is_aligned(text: str) -> bool:

@@ -25,11 +25,16 @@ class UnsupportedError(InputError):
 def devices_of(beam: Any, points: Points) -> list[tuple[str, Device]]:
     """Return each device with the type that the classic sequences give it, if they do."""
     opened = [(k, item) for k, item in enumerate(points.items) if _OPENINGS in item]
-    flagged = str(getattr(beam.get(0x300800A3), "value", "")).strip() in ("YES", "b'YES '")
+    if not (opened or _items(beam, _ENHANCED)):
+        return _classic(beam, points)
+    found = _enhanced(beam, opened, len(points))
+    # A beam may state some devices in both ways, and others in only one.
+    kinds = {(device.axis, device.boundaries is None) for device in found}
     classic = any(item.get(_CLASSIC) for _, item in points.having(_CLASSIC))
-    if flagged or (not classic and (opened or _ENHANCED in beam)):
-        return [("", device) for device in _enhanced(beam, opened, len(points))]
-    return _classic(beam, points)
+    more = _classic(beam, points) if classic else []
+    return [("", device) for device in found] + [
+        (label, own) for label, own in more if (own.axis, own.boundaries is None) not in kinds
+    ]
 
 
 class _Declared(NamedTuple):
