@@ -98,6 +98,12 @@ def decimals(item: Any, keyword: str, count: int | None = None) -> Reals | None:
     return values
 
 
+def code(item: Any, keyword: str) -> str:
+    """Return a code string, or an empty one, without pydicom's slow parsing."""
+    value = getattr(item.get_item(_element(keyword)[0]), "value", None) or ""
+    return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).strip(" \0")
+
+
 def decimal(item: Any, keyword: str) -> float | None:
     values = decimals(item, keyword, 1)
     return None if values is None else float(values[0])

@@ -10,7 +10,7 @@ from leafseq_kernels.support.jit import Reals
 from ...machine.control_points import Device
 from ...machine.geometry import edges
 from ...support.errors import InputError
-from .dataset import decimal, decimals
+from .dataset import code, decimal, decimals
 from .elements import Points, at_point, carried_on
 
 _CLASSIC = "BeamLimitingDevicePositionSequence"
@@ -24,7 +24,7 @@ class UnsupportedError(InputError):
 
 def devices_of(beam: Any, points: Points) -> list[tuple[str, Device]]:
     """Return each device with the type that the classic sequences give it, if they do."""
-    opened = [(k, item) for k, item in enumerate(points.items) if _OPENINGS in item]
+    opened = list(points.having(_OPENINGS))
     if not (opened or _items(beam, _ENHANCED)):
         return _classic(beam, points)
     found = _enhanced(beam, opened, len(points))
@@ -78,7 +78,7 @@ def _classic(beam: Any, points: Points) -> list[tuple[str, Device]]:
     ]
     for k, point in points.having(_CLASSIC):
         for item in point.get(_CLASSIC) or ():
-            kind = str(item.RTBeamLimitingDeviceType)
+            kind = code(item, "RTBeamLimitingDeviceType")
             with at_point(k, kind):
                 if not (named := [own for own in declared if own.kind == kind]):
                     declared += (named := [_declared(kind, None)])
@@ -89,7 +89,7 @@ def _classic(beam: Any, points: Points) -> list[tuple[str, Device]]:
                     decimals(item, "LeafJawPositions", waiting[0].size if waiting else None)
                     raise InputError("its positions are given twice")
                 fitting[0].positions[k] = positions
-        for own in declared:
+        for own in declared if len({own.kind for own in declared}) < len(declared) else ():
             twins = [d for d in declared if (d.kind, d.size) == (own.kind, own.size)]
             if k in own.positions and not all(k in twin.positions for twin in twins):
                 raise InputError(f"control point {k} does not say which {own.kind} it moves")
@@ -136,7 +136,7 @@ def _enhanced(beam: Any, opened: list[tuple[int, Any]], count: int) -> list[Devi
 
 def _parallel(name: str, item: Any) -> tuple[_Declared, int]:
     """Return a device, and the quarter turns of its frame."""
-    kinds = {str(code.get("CodeValue")) for code in item.get("DeviceTypeCodeSequence", [])}
+    kinds = {str(own.get("CodeValue")) for own in item.get("DeviceTypeCodeSequence", [])}
     parts = item.get("ParallelRTBeamDelimiterDeviceSequence", [])
     if kinds - {_JAW_PAIR, _LEAF_PAIRS} or not (parts or kinds == {_JAW_PAIR}):
         raise UnsupportedError(f"its {name} is neither a pair of jaws nor pairs of leaves")
@@ -146,7 +146,7 @@ def _parallel(name: str, item: Any) -> tuple[_Declared, int]:
             if parts
             else []
         )
-        angle = 90 * any(code.get("CodeValue") == _ALONG_Y for code in labels)
+        angle = 90 * any(own.get("CodeValue") == _ALONG_Y for own in labels)
     if angle % 90:
         raise UnsupportedError(f"its {name} is turned by {angle:g}°")
     boundaries, pairs = None, parts and decimal(parts[0], "NumberOfParallelRTBeamDelimiters")

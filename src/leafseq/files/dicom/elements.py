@@ -11,7 +11,7 @@ from leafseq_kernels.support.jit import Reals
 
 from ...support.errors import InputError
 from ...support.extras import require
-from .dataset import decimals
+from .dataset import code, decimals
 
 
 @contextmanager
@@ -35,8 +35,10 @@ class Points:
     def __len__(self) -> int:
         return len(self.items)
 
-    def having(self, keyword: str) -> Iterator[tuple[int, Any]]:
-        return ((k, self.items[k]) for k in self._places[self._tag(keyword)])
+    def having(self, element: str | int) -> Iterator[tuple[int, Any]]:
+        """Yield the control points that hold an element, given by keyword or tag."""
+        tag = self._tag(element) if isinstance(element, str) else element
+        return ((k, self.items[k]) for k in self._places[tag])
 
     def stated(self, keyword: str, count: int = 1) -> dict[int, Reals]:
         """Return the numbers at each control point that gives them."""
@@ -54,7 +56,7 @@ class Points:
 
     def words(self, keyword: str) -> list[str]:
         """Return the word in force at each control point, or an empty one."""
-        found = {k: str(item.get(keyword) or "").strip() for k, item in self.having(keyword)}
+        found = {k: code(item, keyword) for k, item in self.having(keyword)}
         words = [""]
         for k in range(len(self)):
             words.append(found.get(k) or words[-1])
