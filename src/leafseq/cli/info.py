@@ -12,7 +12,7 @@ from ..files.atomic import write_files
 from ..files.checking import check
 from ..files.dicom.reading import read_plan
 from ..machine.field import Field
-from ..machine.leaf_paths import Pace, leaf_paths
+from ..machine.leaf_paths import LeafPace, leaf_paths
 from ..machine.machine import Machine
 from ..plans.beam import Beam
 from ..plot.control_points import plot_beams
@@ -112,7 +112,7 @@ def _least_mu(beam: Beam, machine: Machine | None, bixel_mm: float) -> dict[str,
         and field.fluence.any()
     ):
         assert field.geometry
-        pace, x = Pace(rate / (60 * machine.leaf_speed), False), field.geometry.x_edges
+        pace, x = LeafPace(rate / (60 * machine.leaf_speed), False), field.geometry.x_edges
         mu, *_ = leaf_paths(field.fluence.astype(np.float64), x, pace, icc, False, 2)
         found["sweep_mu"] = float(mu[-1])
     return found

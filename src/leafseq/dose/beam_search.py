@@ -46,9 +46,6 @@ class Settings:
 SETTINGS = Settings()
 
 
-_EXACT = 1e-12  # Of the value of no dose. Nothing is to be gained below it.
-
-
 class Problem(NamedTuple):
     case: DoseCase
     size: int
@@ -113,7 +110,7 @@ def anneal(problem: Problem, seed: list[int], turn: float, steps: int, pace: Pac
         return best
     moves, scores, heat = _Moves(problem, rng), {now.beams: now.score}, s.heat
     rows = problem.case.prepared().rows
-    exact = _EXACT * rows.dark * rows.value_unit
+    exact = rows.exact * rows.value_unit
     for done in pace.shares(steps):
         if best.score <= exact:
             break
@@ -136,8 +133,7 @@ class _Moves:
         grid, prepared = problem.case.grid, problem.case.prepared()
         self._rng, self._fixed, self._directions = rng, set(problem.fixed), grid.directions
         self._passes = Passes(prepared.matrix.whole, grid.shape)
-        curvature = Objective(prepared, np.arange(grid.shape[0])).curvature
-        self._softness = grid.mask / np.where(grid.mask, curvature, 1)
+        self._softness = Objective(prepared, np.arange(grid.shape[0])).softness
         self._priced: tuple[Tried, Reals] | None = None
 
     def propose(self, now: Tried) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from ..machine.bixels import BixelGrid
 from ..support.arrays import check_finite, check_nonnegative, numeric, require_all
 from ..support.errors import InputError
 from ..support.options import choice, whole_number
-from ..support.results import ByValue
+from ..support.results import Caching
 from .goals import (
     AnyGoal,
     DoseVolume,
@@ -37,7 +37,7 @@ from .pyradplan import case_arguments
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DoseCase(ByValue):
+class DoseCase(Caching):
     """A planning problem. Threads may share one, and fits reuse what it has prepared.
 
     With ``d = dose @ fluence``, the objective is ``sum(weights * (d - clip(d, lower, upper))²)``
@@ -181,9 +181,6 @@ class DoseCase(ByValue):
         sample = DoseCase(matrix.entries, grid, lower=[1, 2, 3, 1] * 2, upper=4, goals=goals)
         vars(sample)["matrix"] = matrix
         return sample
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __hash__(self) -> int:
         return hash(self.dose.shape)

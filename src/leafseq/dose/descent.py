@@ -107,7 +107,7 @@ def glide(
     objective: Objective, fluence: Reals, steps: int, deadline: Deadline, tilt: Reals | float = 0.0
 ) -> Reals:
     """Take accelerated gradient steps of the length that the curvature allows."""
-    ahead, softness = fluence, objective.mask / np.where(objective.mask, objective.curvature, 1)
+    ahead, softness = fluence, objective.softness
     for k in range(steps):
         if not deadline.left():
             break

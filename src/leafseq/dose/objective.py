@@ -46,6 +46,12 @@ class Objective:
         self._scale(steepest * brighter**2)
         self._begin()
 
+    @property
+    def softness(self) -> Reals:
+        """The inverse of `curvature`; 0 outside the mask."""
+        softness: Reals = self.mask / np.where(self.mask, self.curvature, 1)
+        return softness
+
     def _scale(self, flatter: float) -> None:
         self.flatter, self.value_unit = flatter, flatter * self.rows.value_unit
         self.terms = self.rows.terms / [1, 1, flatter]

@@ -13,6 +13,7 @@ from .quick_matrix import Passes, QuickMatrix
 from .scales import best_multiple, voxel_curvatures
 
 _DIMMEST = 1e-9  # The least fluence whose dose a goal is shown: many have no gradient at 0.
+_EXACT = 1e-12  # Of the value of no dose. The quick objective sees little less.
 _MAX_UNIT = 1e90
 _SAMPLED = 0.5  # Of the typical row's curvature. Lighter rows are pooled up to that.
 
@@ -26,7 +27,7 @@ class Rows:
 
     def __init__(self, quick: QuickMatrix, prescription: Prescription, grid: BixelGrid) -> None:
         self.voxels, self.others = quick.voxels, prescription.others
-        self.count, self.term_count = quick.count, len(prescription.voxels)
+        self.count = quick.count
         self.kept = np.flatnonzero(np.isin(prescription.voxels, self.voxels))
         self.term_rows = np.searchsorted(self.voxels, prescription.voxels[self.kept])
         self.first = np.searchsorted(self.term_rows, np.arange(len(self.voxels) + 1))
@@ -48,6 +49,7 @@ class Rows:
         self.dark = -np.inf  # The value of no dose, if none can be less than 0.
         if prescription.nonnegative:
             self.dark = prescription.value(np.zeros(self.count)) / self.value_unit
+        self.exact = _EXACT * self.dark  # Nothing is to be gained below it.
 
 
 class Prepared:

@@ -1,6 +1,6 @@
 """What `fit_fluence` and `choose_beams` return."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,7 +8,7 @@ from leafseq_kernels.support.jit import Reals
 
 from ..machine.bixels import BixelGrid
 from ..machine.field import Field
-from ..support.results import ByValue
+from ..support.results import Caching
 from .histogram import Histogram
 
 
@@ -30,7 +30,7 @@ class _OnDemand:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FluenceFit(ByValue):
+class FluenceFit(Caching):
     """A fluence on some beams, with no limit on segments.
 
     Attributes
@@ -67,9 +67,6 @@ class FluenceFit(ByValue):
     def fields(self) -> tuple[Field, ...]:
         every = self.grid.fields(self.fluence)
         return tuple(replace(every[beam], fractions=self.fractions) for beam in self.beams)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __repr__(self) -> str:
         beams = f"beams={self.beams}" if len(self.beams) <= 12 else f"{len(self.beams)} beams"

@@ -84,13 +84,9 @@ def to_json(fields: Sequenced) -> str:
                 record[key] = getattr(field, name)
         records.append(record)
     used = {key for record in records for key in record}
-    version = (
-        3
-        if used & {*_LEAKS, "machine", *map(_SETTING.get, _SINCE_3)}
-        else 2
-        if used & {"kind", *_SINCE_2}
-        else 1
-    )
+    version = 2 if used & {"kind", *_SINCE_2} else 1
+    if used & {*_LEAKS, "machine", *map(_SETTING.get, _SINCE_3)}:
+        version = 3
     return json.dumps({"format": version, "fields": records}) + "\n"
 
 

@@ -33,7 +33,6 @@ _FIRST_TIME = 1 / 6  # Of a time limit, for each of: the curvature, those steps,
 _BOUND_TOLERANCE = 1e-5
 _BOUND_TIME = 0.5  # Of its turn. The search needs the time more.
 _LIT = 0.01  # Of a beam's greatest fluence. The jaws close on what has less.
-_EXACT = 1e-12  # Of the value of no dose. The quick objective sees little less.
 _USEFUL_ROUNDS = 30
 
 
@@ -61,7 +60,7 @@ def find_plans(
     rounds = math.ceil(_ROUNDS * demands.effort / chains)
     steps = min(_FIRST_STEPS[-1], _FIRST_STEPS[0] + rounds)
     aim = Aim(_FIRST_TOLERANCE, steps, demands.time_penalty)
-    exact = _EXACT * prepared.rows.dark / objective.flatter
+    exact = prepared.rows.exact / objective.flatter
     given = None if start.fluence is None else start.fluence / unit
     settled = settle(objective, given, aim, first_pace())
     free = settled.fluence

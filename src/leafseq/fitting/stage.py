@@ -9,7 +9,7 @@ from leafseq_kernels.support.jit import Array
 
 from ..machine.field import Field
 from ..machine.placed import PlacedApertures
-from ..machine.violations import violations
+from ..machine.violations import refuse_violations
 from ..segments.apertures import Apertures
 from ..support.errors import InputError
 from ..support.spelling import label
@@ -93,8 +93,7 @@ class Stage:
             tuple(sweeps), machine, demands.mu_per_unit, field, demands.constraint
         )
         for written in result.beams(field.name):
-            if violation := next(violations(written, machine), None):
-                raise InputError(f"{machine.name} cannot deliver {violation}")
+            refuse_violations(written, machine)
         return result
 
     def allows(self, plan: list[Apertures]) -> bool:

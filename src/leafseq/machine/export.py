@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.errors import InputError
 from ..support.options import finite
 from .collimator import Collimator
 from .control_points import ControlPoints, relative_error
@@ -14,7 +13,7 @@ from .machine import Machine
 from .placed import PlacedApertures
 from .step_and_shoot import within_limits
 from .trajectory import Trajectory
-from .violations import violations
+from .violations import refuse_violations
 
 
 class Exported(NamedTuple):
@@ -42,8 +41,7 @@ def export(field: Field, machine: Machine, mu_per_unit: float | None) -> Exporte
         rows = pairs_of(field, machine.collimator)
         beams = named_parts(field, within_limits(field, machine, unit), rows, machine)
     for beam in beams:
-        if violation := next(violations(beam, machine), None):
-            raise InputError(f"{machine.name} cannot deliver {violation}")
+        refuse_violations(beam, machine)
     wanted = field.requested or field
     assert wanted.geometry
     if placed and np.array_equal(wanted.fluence, result.matrix):  # It asks for what it delivers.

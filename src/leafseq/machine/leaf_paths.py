@@ -20,13 +20,13 @@ _ENOUGH = 100  # Control points. There are more only while the error is large.
 _SMALL, _LARGE = 1e-9, 0.003  # Shares of the light that straight paths may misplace.
 
 
-class Pace(NamedTuple):
+class LeafPace(NamedTuple):
     mu_per_mm: float
     real: bool  # False for leaves that have no top speed.
 
 
 def leaf_paths(
-    field: Reals, x: Reals, leaves: Pace, icc: bool, unhurried: bool, points: int
+    field: Reals, x: Reals, leaves: LeafPace, icc: bool, unhurried: bool, points: int
 ) -> tuple[Reals, Reals, Reals]:
     """Return MU and both banks at the control points.
 

@@ -201,9 +201,8 @@ class Machine(ByValue):
     ) -> Field:
         """As `Collimator.align`, but the Y jaws may cut the outer pairs, which spares averaging."""
         self.check_one_layer()
-        if hasattr(
-            (field := as_field(field)).segmentation, "machine"
-        ):  # A fit for a machine is on its leaves.
+        field = as_field(field)
+        if hasattr(field.segmentation, "machine"):  # A fit for a machine is on its leaves.
             return field
         field = self.collimator.placed(field, bixel_mm, shift)
         assert field.geometry

@@ -16,7 +16,7 @@ from .compensation import behind_the_light
 from .export import export
 from .field import Field
 from .geometry import Geometry
-from .leaf_paths import GRAIN, Pace, leaf_paths
+from .leaf_paths import GRAIN, LeafPace, leaf_paths
 from .machine import Machine, as_machine
 from .sub_beams import column_windows, feathered, lit_range
 from .trajectory import Sweep, Trajectory, swept_fluence
@@ -112,9 +112,9 @@ def _sweep(fluence: Reals, geometry: Geometry, machine: Machine) -> Sweep:
     (top, bottom), (first, stop) = lit_range(fluence, 0), lit_range(fluence, 1)
     x, icc = geometry.x_edges[first : stop + 1], not machine.interdigitation
     gap, reach = _moving_width(machine), machine.collimator.reach
-    pace = Pace(_INSTANT * fluence.max() / (x[-1] - x[0]), False)
+    pace = LeafPace(_INSTANT * fluence.max() / (x[-1] - x[0]), False)
     if machine.leaf_speed and machine.dose_rate:
-        pace = Pace(max(pace.mu_per_mm, machine.dose_rate / (60 * machine.leaf_speed)), True)
+        pace = LeafPace(max(pace.mu_per_mm, machine.dose_rate / (60 * machine.leaf_speed)), True)
     field = fluence[top:bottom, first:stop]
     points = min(_MAX_POINTS, machine.max_control_points or _MAX_POINTS)
     mu, left, right = leaf_paths(field, x, pace, icc, gap > 0, points)

@@ -8,6 +8,7 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Reals
 
+from ..support.errors import InputError
 from ..support.notices import notify
 from .control_points import ControlPoints, Device
 from .machine import Machine
@@ -55,6 +56,11 @@ class Violation:
             f"beam {self.beam!r}, control point {self.control_point}{pair}: {self.value:.6g} "
             f"{_UNITS.get(self.kind, 'mm')}, but {self.kind} sets a limit of {self.limit:.6g}"
         )
+
+
+def refuse_violations(beam: ControlPoints, machine: Machine) -> None:
+    if violation := next(violations(beam, machine), None):
+        raise InputError(f"{machine.name} cannot deliver {violation}")
 
 
 def violations(beam: ControlPoints, machine: Machine) -> Iterator[Violation]:

@@ -1,6 +1,6 @@
 """One beam: its control points, and how it stands."""
 
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from ..support.arrays import check_nonnegative
 from ..support.errors import InputError
 from ..support.notices import notify
 from ..support.options import finite, flag
-from ..support.results import ByValue
+from ..support.results import Caching
 from .fluence import BIXEL_MM, delivered
 from .layer import Layer, frozen
 
@@ -30,7 +30,7 @@ def shortest_turns(angles: Reals) -> Reals:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Beam(ByValue):
+class Beam(Caching):
     """A beam as `k` control points. Between them, every part moves linearly in MU.
 
     Lengths are millimetres in the isocentre plane, and angles degrees as in IEC 61217. ``len()`` is
@@ -226,9 +226,6 @@ class Beam(ByValue):
 
     def __len__(self) -> int:
         return len(self.mu)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __repr__(self) -> str:
         mu = f"{self.mu[-1]:.6g} MU" if self.absolute else "no MU"

@@ -16,6 +16,14 @@ class ByValue:
         return all(_equal(getattr(self, name), getattr(other, name)) for name in names)
 
 
+class Caching(ByValue):
+    """For those that cache what they work out: only the dataclass's fields are pickled."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        names = (field.name for field in fields(self))  # type: ignore[arg-type]
+        return {name: getattr(self, name) for name in names}
+
+
 def _equal(first: Any, second: Any) -> bool:
     if hasattr(first, "nnz") or hasattr(second, "nnz"):  # Sparse matrices.
         return bool(first.shape == second.shape and not (first != second).sum())

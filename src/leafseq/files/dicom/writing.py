@@ -20,7 +20,7 @@ from ...machine.field import ANGLES
 from ...machine.geometry import point
 from ...machine.machine import Machine, as_machine
 from ...machine.sequenced import Fitted, Sequenced, own_machine, with_segments
-from ...machine.violations import violations
+from ...machine.violations import refuse_violations
 from ...plans.beam import Beam
 from ...plans.plan import Plan
 from ...support.errors import InputError
@@ -129,8 +129,7 @@ def _for_machine(plan: Plan, given: Machine | str | None) -> Plan:
         return plan
     machine = as_machine(given)
     for beam in plan.beams:
-        if violation := next(violations(beam.points, machine), None):
-            raise InputError(f"{machine.name} cannot deliver {violation}")
+        refuse_violations(beam.points, machine)
     return replace(plan, beams=tuple(replace(b, machine_name=machine.name) for b in plan.beams))
 
 
