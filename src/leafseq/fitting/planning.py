@@ -23,7 +23,7 @@ from .dark_beams import beams_to_try
 from .demands import Demands
 from .outcome import fewest
 from .ports import Port
-from .splitting import Problem, search
+from .segment_search import Problem, search
 from .stage import Stage
 
 _ROUNDS = 1600
