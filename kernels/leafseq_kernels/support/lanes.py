@@ -4,17 +4,19 @@ Numba widens small integers at each step and gives short loops a long scalar tai
 vectors the width stays put, and one recurrence serves a single field (one lane) or many.
 
 Each operation is written twice: a NumPy function that defines it and runs when the JIT is off, and
-the function that emits it. Vectors also support ``+``, ``-``, ``*``, ``<=`` and ``len``, and never
-widen.
+the function that emits it. Vectors also support ``+``, ``-``, ``*``, ``<=`` and ``len``, and real
+ones ``/``. They never widen.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import lower_builtin, type_callable
 
 from .jit import Array
@@ -258,6 +260,25 @@ def total(vector: Vector) -> Any:
     return vector.sum(dtype=vector.dtype)
 
 
+def _extremes(_: Any, low: Any, high: Any) -> Emitter:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def choose(sign: str, first: Any, second: Any) -> Any:
+            return builder.select(low.comparison(builder)(sign, first, second), first, second)
+
+        ends = [
+            _fold(builder, v, partial(choose, sign)) for v, sign in zip(args, "<>", strict=True)
+        ]
+        return context.make_tuple(builder, signature.return_type, ends)
+
+    return UniTuple(low.dtype, 2)(low, low), emit
+
+
+@compiled_as(_extremes)
+def extremes(low: Vector, high: Vector) -> tuple[Any, Any]:
+    """Return the least lane of one vector, and the greatest of another."""
+    return low.min(), high.max()
+
+
 def _watch(_: Any, seen: Any, vector: Any) -> Emitter:
     return seen(seen, seen), lambda _, builder, __, args: emit_watch(builder, seen, *args)
 
@@ -304,6 +325,11 @@ def _multiply(_: Any, builder: Any, signature: Any, args: Any) -> Any:
     return (builder.fmul if signature.args[0].real else builder.mul)(*args)
 
 
+@lower_builtin(operator.truediv, VectorType, VectorType)  # type: ignore[untyped-decorator]
+def _divide(_: Any, builder: Any, __: Any, args: Any) -> Any:
+    return builder.fdiv(*args)
+
+
 @lower_builtin(operator.le, VectorType, VectorType)  # type: ignore[untyped-decorator]
 def _at_most(_: Any, builder: Any, signature: Any, args: Any) -> Any:
     return signature.args[0].comparison(builder)("<=", *args)
@@ -330,4 +356,5 @@ type_callable(len)(lambda _: _length_type)
 type_callable(operator.add)(lambda _: _arithmetic_type)
 type_callable(operator.sub)(lambda _: _arithmetic_type)
 type_callable(operator.mul)(lambda _: _arithmetic_type)
+type_callable(operator.truediv)(lambda _: _arithmetic_type)
 type_callable(operator.le)(lambda _: _comparison_type)

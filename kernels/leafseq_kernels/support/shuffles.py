@@ -1,5 +1,6 @@
 """Vector operations that move values between lanes. Each is written twice, as in lanes.py."""
 
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -104,3 +105,28 @@ def running_max(vector: Vector, before: Vector, step: int) -> tuple[Vector, Vect
     """
     running = np.maximum(np.maximum.accumulate(vector[::step])[::step], before)
     return running, np.full_like(vector, running.max())
+
+
+def _squared(lane: Callable[[int, int], int]) -> Callable[..., Emitter]:
+    def typer(_: Any, vector: Any) -> Emitter:
+        order = [lane(i, j) for i in range(vector.count) for j in range(vector.count)]
+        kind = VectorType(vector.dtype, len(order))
+
+        def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+            return emit_shuffle(builder, args[0], args[0], order)
+
+        return kind(vector), emit
+
+    return typer
+
+
+@compiled_as(_squared(lambda i, _: i))
+def repeated(vector: Vector) -> Vector:
+    """Return each lane as often as there are lanes. With `tiled`, that gives all pairs."""
+    return np.repeat(vector, len(vector))
+
+
+@compiled_as(_squared(lambda _, j: j))
+def tiled(vector: Vector) -> Vector:
+    """Return the whole vector as often as it has lanes."""
+    return np.tile(vector, len(vector))
