@@ -14,6 +14,7 @@ from .matrix import DoseMatrix
 
 _STRIPS_A_PART, _MAX_PARTS = 2**18, 16  # Less work than that is not worth another thread.
 _MOST_PADDING = 2.5, 2**20  # Words that wide strips may take: for each entry, or in all.
+_TURNS = 4
 _NONE = np.zeros(0)
 
 
@@ -72,7 +73,7 @@ class Passes:
     def __init__(self, strips: Strips, shape: tuple[int, ...], crew: Crew | None = None) -> None:
         self.strips, self.shape, self._size = strips, shape, math.prod(shape)
         parts = min(_MAX_PARTS, 1 << (len(strips[1]) // _STRIPS_A_PART // 2).bit_length())
-        self._crew = crew if parts > 1 else None
+        self.crew = crew if parts > 1 else None
         self._fluence = np.zeros(self._size + WIDE, np.float32)
         self.dose = np.zeros(len(strips[3]))
         self.forces, self._values = np.zeros(len(self.dose)), np.zeros(parts)
@@ -97,8 +98,8 @@ class Passes:
         gradients = self._gradients
         sums = self.dose, forces, self._values, gradients, self._listed
         job = self.strips, terms, screen, self._fluence, sums
-        if self._crew:
-            self._crew.share(run_parts, job, len(gradients))
+        if self.crew:
+            self.crew.share(run_parts, job, len(gradients), _TURNS)
         else:
             run_parts(*job, 0, len(gradients))
         total = gradients.sum(axis=0) if len(gradients) > 1 else gradients[0]

@@ -1,6 +1,5 @@
 """Run independent tasks here, in threads, or on the user's executor."""
 
-import itertools
 import numbers
 import os
 import threading
@@ -16,6 +15,7 @@ from .spelling import label
 
 Workers: TypeAlias = int | Executor
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 _POLL = 0.1  # Seconds.
 
@@ -54,19 +54,36 @@ class Crew:
         self._cancelled.set()
         self.pool.shutdown()
 
-    def share(self, function: Callable[..., None], job: tuple[Any, ...], parts: int) -> None:
-        """Cover the parts with calls of ``function(*job, start, stop)``, on idle threads."""
-        count = min(self.count, parts)
-        own, *others = ((*job, k * parts // count, (k + 1) * parts // count) for k in range(count))
-        futures: list[Future[None]] = []
-        with suppress(RuntimeError):  # The crew is being sent home.
-            futures.extend(self.pool.submit(function, *task) for task in others)
-        function(*own)
-        for future, task in itertools.zip_longest(futures, others):
-            if not future or future.cancel():
-                function(*task)
-            else:
+    def share(
+        self, function: Callable[..., None], job: tuple[Any, ...], parts: int, turns: int = 1
+    ) -> None:
+        """Cover the parts with calls of ``function(*job, start, stop)``, here and on idle threads.
+
+        With several `turns` for each thread, one that comes late still helps.
+        """
+        count = min(turns * self.count, parts)
+        waiting = iter([(k * parts // count, (k + 1) * parts // count) for k in range(count)])
+
+        def work() -> None:
+            for own in waiting:
+                function(*job, *own)
+
+        futures = self._offer([work] * (min(self.count, parts) - 1))
+        work()
+        for future in futures:
+            if not future.cancel():
                 future.result()
+
+    def beside(self, own: Callable[[], Result], other: Callable[[], Other]) -> tuple[Result, Other]:
+        """Make two calls: the second on another thread, if one is idle before the first ends."""
+        futures, result = self._offer([other]), own()
+        return result, futures[0].result() if futures and not futures[0].cancel() else other()
+
+    def _offer(self, calls: list[Callable[[], Result]]) -> list[Future[Result]]:
+        futures: list[Future[Result]] = []
+        with suppress(RuntimeError):  # The crew is being sent home.
+            futures.extend(map(self.pool.submit, calls))
+        return futures
 
 
 @contextmanager
