@@ -36,6 +36,7 @@ class Objective:
         weighted = rows.bends * even
         brighter = float(np.sum(weighted * rows.even) / (np.sum(weighted * even) or 1)) or 1.0
         steepest = float(curvature.max()) or 1.0
+        self._steepest = steepest * brighter**2
         self.curvature = np.where(self.mask, np.maximum(curvature / steepest, _FLATTEST), 0)
         self.useful = curvature > 0  # The other bixels reach no voxel that counts.
         self.fluence_unit = brighter * prepared.fluence_unit
@@ -43,7 +44,7 @@ class Objective:
         self._patience = 1 / np.maximum(_DRIFT * brighter * even, 1e-30)
         self._patience[rows.in_goals] = 0
         self._lit: Array | None = None
-        self._scale(steepest * brighter**2)
+        self._scale(self._steepest)
         self._begin()
 
     @property
@@ -87,6 +88,12 @@ class Objective:
         """Return the value and the gradient of a stack, and set the dose of `passes`."""
         self.rescreen()
         return self.follow(fluence)
+
+    def bend(self, change: Reals) -> Reals:
+        """Multiply a stack by the Hessian of which `curvature` is a bound."""
+        self.rescreen()
+        self.passes.move_to(change)
+        return self.passes.bands(self.rows.springs)[1] / self._steepest
 
     def forces(self) -> Reals:
         """Return the gradient in the rows' dose, at the last fluence."""

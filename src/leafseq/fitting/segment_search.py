@@ -65,7 +65,7 @@ def search(problem: Problem, chain: int, most: int, rounds: int, pace: Pace) -> 
     splitting = Splitting(problem.objective, problem.cells, SCHEDULE)
     state = _State(problem, splitting.curvature, chain, most, pace.deadline)
     wanted = rounds if state.drafts and not state.best.exact else 0
-    count = splitting.run(state.target.copy(), state.move, wanted, pace)
+    count = splitting.run(state.target, state.move, wanted, pace)
     return state.best._replace(rounds=count if state.drafts or not pace.deadline.left() else rounds)
 
 

@@ -8,15 +8,22 @@ beams make up for the difference. The spring stiffens until the two agree.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from leafseq_kernels.fitting.spring import Cellwise, land, pull
 from leafseq_kernels.support.jit import Reals
 
 from ..dose.objective import Objective
 from ..support.running import Pace
 from .cells import Cells
+from .sharpening import Sharpener
+
+_SAFE_GAIN = 1.3  # Steps with momentum are stable up to 4/3.
+_USUAL_SLOPE, _SLOPES = 1e-3, (0.1, 30.0)  # And the range that counts, as multiples of that.
+_SLOPE_ROUNDS, _SLOPE_GAIN = 4, 0.12  # How often it is measured, and how much each look counts.
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,12 @@ class Schedule:
     """Of the free fluence, in each round."""
     momentum: tuple[float, float]
     """Of those steps, while searching and while polishing."""
+    sharpening: tuple[float, float] | None = None
+    """The gain of those steps for detail along the lines, and across them."""
+    strain: float = 0.0
+    """The spring stiffens with this power of the objective's slope, which tight limits raise."""
+    skipped: float = 0.0
+    """The share of the schedule that a good start leaves out."""
     rescreen: int = 100
     """Rounds between looks at all voxels."""
 
@@ -56,35 +69,69 @@ Move: TypeAlias = Callable[[Reals, Round], Light | None]
 
 
 class Splitting:
-    """`curvature` weighs each cell's misfit, and `free` is the fluence that serves the dose."""
+    """`curvature` weighs each cell's misfit."""
 
     def __init__(self, objective: Objective, cells: Cells, schedule: Schedule) -> None:
         self.objective, self.cells, self.schedule = objective.copy(), cells, schedule
         self.curvature = cells.curvature(objective.curvature)
         self._softness = cells.exists / np.where(self.curvature > 0, self.curvature, 1)
+        self._sharpener, self._strain = None, 0.0
+        if schedule.sharpening:
+            softness = self._softness.reshape(-1, *cells.ports[0].exists.shape)
+            self._sharpener = Sharpener(softness, self._hessian, schedule.sharpening)
+            if (excess := self._sharpener.gain / _SAFE_GAIN) > 1:
+                self.objective = objective.copy(stiffer=excess)
 
-    def run(self, free: Reals, move: Move, rounds: int, pace: Pace) -> int:
-        """Start from a fluence on the cells, and return how many rounds were done."""
-        s, exists = self.schedule, self.cells.exists
-        ahead, force, logs, count = free, np.zeros(free.shape), np.log(s.stiffness), 0
-        for count, done in enumerate(pace.shares(rounds), 1):
-            stiffness = math.exp(np.interp(done, (0, s.searching, 1), logs))
+    def run(self, start: Reals, move: Move, rounds: int, pace: Pace) -> int:
+        """Begin with a free fluence on the cells, and return how many rounds were done."""
+        s, logs, count, besides = self.schedule, np.log(self.schedule.stiffness), 0, None
+        force, free, ahead = np.zeros(len(start)), *np.tile(start * self.cells.exists, (2, 1))
+        state = self.curvature, self._softness, force, free, ahead
+        for count, share in enumerate(pace.shares(rounds), 1):
+            done = s.skipped + (1 - s.skipped) * share
+            stiffness = math.exp(np.interp(done, (0, s.searching, 1), logs) + self._strain)
             now = Round(count, done, stiffness, done < s.searching)
             if count % s.rescreen == 0:
                 self.objective.rescreen()
-            if (light := move(free + force / stiffness, now)) is None:
+            slope, light = self._both(
+                partial(self._gradient, ahead, besides),
+                partial(move, free + force / stiffness, now),
+            )
+            if light is None:
                 pace.tick(1)
                 break
-            if now.searching:
-                force *= 1 - s.drain
-                gain = s.gain[0] + (s.gain[1] - s.gain[0]) * done / s.searching
-                force += gain * stiffness * (free - light.cells) * exists
-            spring = (stiffness * light.cells - force) * exists
-            for _ in range(s.steps):
-                stepped = ahead - self._softness * self._gradient(ahead, light.besides)
-                new = np.maximum(stepped + spring, 0) / (1 + stiffness)
-                ahead, free = new + s.momentum[not now.searching] * (new - free), new
+            if s.strain and count % _SLOPE_ROUNDS == 1:
+                self._feel(slope, free)
+            self._steps(state, slope, light, now)
+            besides = light.besides
         return count
 
-    def _gradient(self, free: Reals, besides: Reals | None) -> Reals:
-        return self.cells.gathered(self.objective.follow(self.cells.to_stack(free, besides))[1])
+    def _both(
+        self, gradient: Callable[[], Reals], move: Callable[[], Light | None]
+    ) -> tuple[Reals, Light | None]:
+        """Neither needs the other. Where a pass is long, another thread moves the leaves."""
+        crew = self.objective.passes.crew
+        return crew.beside(gradient, move) if crew else (gradient(), move())
+
+    def _steps(self, state: Cellwise, slope: Reals, light: Light, now: Round) -> None:
+        s, (free, ahead), kept, gain = self.schedule, state[3:], 1.0, 0.0
+        if now.searching:
+            kept, gain = 1 - s.drain, float(np.interp(now.done, (0, s.searching), s.gain))
+        for k in range(s.steps):
+            if k:
+                slope, kept, gain = self._gradient(ahead, light.besides), 1.0, 0.0
+            pull(state, light.cells, slope, now.stiffness, kept, gain * now.stiffness)
+            if self._sharpener:
+                self._sharpener.add_detail(slope, free, now.stiffness, ahead)
+            land(free, ahead, now.stiffness, s.momentum[not now.searching])
+
+    def _feel(self, gradient: Reals, free: Reals) -> None:
+        steepness = np.sum(self._softness * gradient**2) / (np.sum(self.curvature * free**2) or 1)
+        slope = np.clip(math.sqrt(steepness) / _USUAL_SLOPE, *_SLOPES)
+        self._strain += _SLOPE_GAIN * (self.schedule.strain * math.log(slope) - self._strain)
+
+    def _gradient(self, fluence: Reals, besides: Reals | None) -> Reals:
+        return self.cells.gathered(self.objective.follow(self.cells.to_stack(fluence, besides))[1])
+
+    def _hessian(self, change: Reals) -> Reals:
+        return self.cells.gathered(self.objective.bend(self.cells.to_stack(change)))
