@@ -5,7 +5,9 @@ scores below ``-sum(y² / (4 * weight) + y * (upper if y > 0 else lower))``. The
 optimal fluence nearly qualify; they are raised until they do, and then checked in full precision.
 """
 
-from typing import NamedTuple, cast
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -28,6 +30,10 @@ _TRUSTED = 0.97  # Of a repair, which the quick matrix works out.
 _RESTING = 0.15  # Plain steps for each quasi-Newton one, which leave a rough gradient behind.
 _REPAIRS = 40
 _FIRST_REPAIR, _REPAIR_GROWTH = 2, 1.8
+
+Profit: TypeAlias = Callable[[Reals], tuple[float, float]]
+"""For a stack of gains: the most that a plan can earn, and the greatest multiple of the gains for
+which that holds in proportion."""
 
 
 class _Dual(NamedTuple):
@@ -62,17 +68,37 @@ def proven_bound(
 
     With no `constraint`, segments may also open where there is no bixel.
     """
-    objective, rows = objective.copy(convex=True), objective.rows
-    lower, upper, weights = objective.terms.T
-    objective.evaluate(free.last)
-    dose, unit = objective.passes.dose[rows.term_rows], objective.value_unit / rows.dose_unit
-    forces = 2 * weights * (dose - dose.clip(lower, upper))
+    objective = objective.copy(convex=True)
+    forces, unit = _forces(objective, free.last)
     dual = _dual(case, objective, unit * forces)
     cost, gain = _slopes(case, objective.beams, dual)
     gradient = np.zeros(objective.mask.shape) + free.allowed
     gradient[objective.mask] += (cost - gain) * (objective.fluence_unit / objective.value_unit)
     dual.forces[: len(forces)] += unit * _repairs(objective, forces, gradient)
-    return _checked(case, objective.beams, dual, penalty, constraint)
+    shapes = {"constraint": constraint, "mask": objective.mask} if constraint else {}
+    profit = partial(_after_penalty, penalty, shapes) if penalty else None
+    return _checked(case, objective.beams, dual, profit)
+
+
+def bound_within(case: DoseCase, objective: Objective, fluence: Reals, profit: Profit) -> float:
+    """Return a lower bound for plans whose limits cap their profit. Any stack gives one."""
+    objective = objective.copy(convex=True)
+    forces, unit = _forces(objective, fluence)
+    return _checked(case, objective.beams, _dual(case, objective, unit * forces), profit)
+
+
+def _forces(objective: Objective, fluence: Reals) -> tuple[Reals, float]:
+    """Return those on the bands, and their unit."""
+    objective.evaluate(fluence)
+    (lower, upper, weights), rows = objective.terms.T, objective.rows
+    dose = objective.passes.dose[rows.term_rows]
+    return 2 * weights * (dose - dose.clip(lower, upper)), objective.value_unit / rows.dose_unit
+
+
+def _after_penalty(penalty: float, shapes: dict[str, Any], gains: Reals) -> tuple[float, float]:
+    """Nothing is earned as long as no segment gains more than the penalty."""
+    best = best_segment(gains, **shapes)[0].max()
+    return 0.0, penalty / best if best else np.inf
 
 
 def _dual(case: DoseCase, objective: Objective, forces: Reals) -> _Dual:
@@ -126,9 +152,7 @@ def _slopes(case: DoseCase, beams: Ints, dual: _Dual) -> Reals:
     return case.matrix.two_slopes(both, case.grid.index[beams][case.grid.mask[beams]]).T
 
 
-def _checked(
-    case: DoseCase, beams: Ints, dual: _Dual, penalty: float, constraint: ConvexConstraint | None
-) -> float:
+def _checked(case: DoseCase, beams: Ints, dual: _Dual, profit: Profit | None) -> float:
     """Return a lower bound from any forces, using only the user's own matrix."""
     lower, upper, weights = dual.terms.T
     up = np.maximum(dual.forces, 0) * (upper < np.inf)
@@ -139,23 +163,21 @@ def _checked(
     )
     gain *= 1 + _ROUNDING
 
-    def value(up: Reals, down: Reals, largest: float) -> float:
+    def value(up: Reals, down: Reals, earned: float, largest: float) -> float:
         """The dual value at the best multiple of these forces, up to the largest."""
         pushed, pulled = up > 0, down > 0
         wanted, spared = down[pulled] * lower[pulled], up[pushed] * upper[pushed]
-        linear = wanted.sum() - spared.sum()
+        linear = wanted.sum() - spared.sum() - earned * (1 + _ROUNDING)
         linear -= 1e-12 * (np.abs(wanted).sum() + np.abs(spared).sum())
         square = np.sum((up + down) ** 2 / weights) / 4
         multiple = min(largest, linear / (2 * square)) if linear > 0 < square else 0.0
         return float(multiple * (linear - multiple * square) * (1 - _ROUNDING))
 
-    # Either weaken the downward forces until no bixel gains, or all until no segment profits.
+    # Either weaken the downward forces until no bixel gains, or allow for what a plan earns.
     share = (cost[gain > cost] / gain[gain > cost]).min(initial=1)
-    bound = value(up, share * down, np.inf)
-    if penalty:
+    bound = value(up, share * down, 0, np.inf)
+    if profit:
         net = np.zeros(mask.shape)
         net[mask] = gain - cost
-        shapes = {"constraint": constraint, "mask": mask} if constraint else {}
-        if best := best_segment(net, **shapes)[0].max():  # type: ignore[arg-type]
-            bound = max(bound, value(up, down, penalty / best))
+        bound = max(bound, value(up, down, *profit(net)))
     return max(0.0, bound)

@@ -175,7 +175,8 @@ class DoseCase(Caching):
     def sample(self) -> "DoseCase":
         """Return a tiny case of two beams that needs the same compiled code."""
         beam, y, x = np.indices((2, 2, 2)).reshape(3, -1)
-        grid, voxels = BixelGrid(5 * x, 5 * y, beam=beam, bixel_mm=5), np.arange(2)
+        grid = BixelGrid(5 * x, 5 * y, beam=beam, bixel_mm=5, gantry_angles=[0, 10])
+        voxels = np.arange(2)
         goals = [DoseVolume(voxels, volume=1, lower=2), MeanDose(voxels)] * bool(self.goals)
         matrix = self.matrix.sample(grid)
         sample = DoseCase(matrix.entries, grid, lower=[1, 2, 3, 1] * 2, upper=4, goals=goals)
@@ -188,6 +189,11 @@ class DoseCase(Caching):
     def __repr__(self) -> str:
         goals = f", {len(self.goals)} goals" * bool(self.goals)
         return f"DoseCase({self.dose.shape[0]} voxels, {self.grid}{goals})"
+
+
+def check_case(case: Any) -> None:
+    if not isinstance(case, DoseCase):
+        raise InputError(f"case is of type {type(case).__name__}; it must be a DoseCase")
 
 
 def _checked_goals(goals: Any, count: int) -> tuple[AnyGoal, ...]:

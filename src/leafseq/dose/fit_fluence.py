@@ -12,7 +12,6 @@ from leafseq_kernels.support.jit import Ints, Reals
 
 from ..support.clock import Deadline
 from ..support.constraints import ConvexConstraint, check_convex
-from ..support.errors import InputError
 from ..support.options import check_effort, nonnegative, whole_number
 from ..support.progress import progress_bar
 from ..support.running import Pace, Run, check_run
@@ -20,7 +19,7 @@ from ..support.workers import Workers
 from ..timing.delivery_time import delivery_time
 from .beam_sets import check_beams
 from .bound import at_rest, proven_bound
-from .case import DoseCase
+from .case import DoseCase, check_case
 from .free_fluence import Aim, Free, settle
 from .histogram import Histogram
 from .objective import Objective
@@ -88,8 +87,7 @@ def fit_fluence(
 def check_aim(
     case: DoseCase, time_penalty: float, constraint: ConvexConstraint, effort: float, seed: int
 ) -> Aim:
-    if not isinstance(case, DoseCase):
-        raise InputError(f"case is of type {type(case).__name__}; it must be a DoseCase")
+    check_case(case)
     check_convex(constraint)
     whole_number("seed", seed)
     effort = max(check_effort(effort), 1e-3)

@@ -10,7 +10,6 @@ from ..machine.bixels import BixelGrid
 from ..support.arrays import check_nonnegative, numeric
 from ..support.errors import InputError
 from .beam_sets import degrees_between
-from .result import FluenceFit
 
 _ALIKE = 35  # Degrees within which one beam's fluence is worth carrying over to another.
 
@@ -20,7 +19,7 @@ def check_start(start: Any, grid: BixelGrid) -> Reals:
     flat = numeric(getattr(start, "fluence", start), "start", signed=True)
     if flat.shape != (len(grid),):
         raise InputError(f"start has shape {flat.shape}, but the grid has {len(grid)} bixels")
-    if isinstance(start, FluenceFit) and start.grid is not grid and start.grid != grid:
+    if (own := getattr(start, "grid", grid)) is not grid and own != grid:
         raise InputError("start is a fit on another grid: its bixels or its angles differ")
     if (apertures := getattr(start, "apertures", None)) is not None:
         shape = len(apertures), *apertures[0].matrix.shape

@@ -82,7 +82,9 @@ def find_plans(
             exact,
         )
         for begin in begins
-        for ports in stage.choices(_lit(begin, stage, begin is free or begin is given), scaled)
+        for ports in stage.choices(
+            lit_bixels(begin, stage.masks, begin is free or begin is given), scaled
+        )
     ]
     searches = [(problem, chain) for problem in problems for chain in range(chains)]
     tasks: list[Any] = [
@@ -104,9 +106,10 @@ def find_plans(
     return plans, bound
 
 
-def _lit(stack: Reals, stage: Stage, all_beams: bool) -> list[Array]:
+def lit_bixels(stack: Reals, masks: list[Array], all_beams: bool) -> list[Array]:
+    """Mark what the jaws must leave open. With `all_beams`, that is all of a dark beam."""
     lit = []
-    for fluence, mask in zip(stack, stage.masks, strict=True):
+    for fluence, mask in zip(stack, masks, strict=True):
         own = fluence[: len(mask), : mask.shape[1]]
         lit.append(own > _LIT * own.max() if own.any() or not all_beams else mask)
     return lit

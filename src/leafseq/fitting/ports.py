@@ -115,7 +115,7 @@ def ports_of(
         if lit[:, first:stop].any():
             y = field.geometry.y_edges[list(lit_range(lit[:, first:stop], 0))]
             frame = _frame(x[first : stop + 1], y, field.geometry.y_edges, machine)
-            shares = _shares(field.geometry.y_edges, frame.geometry.y_edges)
+            shares = line_shares(field.geometry.y_edges, frame.geometry.y_edges)
             cells, own = _cells(exists[:, first:stop], shares), _limits(frame, machine, limits)
             most = (machine.max_control_points or math.inf) / 2
             if own.max_left >= 0 and own.min_right <= stop - first:
@@ -123,7 +123,8 @@ def ports_of(
     return ports
 
 
-def _frame(x: Reals, y: Reals, rows: Reals, machine: Machine) -> Frame:
+def lines_within(y: Reals, rows: Reals, machine: Machine) -> tuple[Ints, Reals]:
+    """Return each pair's line between Y jaws, or -1; and the lines' edges."""
     edges = machine.collimator.boundaries.clip(*y)
     pairs = np.flatnonzero(np.diff(edges) > SAME)
     low, high = (
@@ -133,17 +134,23 @@ def _frame(x: Reals, y: Reals, rows: Reals, machine: Machine) -> Frame:
     starts = np.r_[True, low[:-1] != high[1:]]
     lines = np.full(len(edges) - 1, -1)
     lines[pairs] = starts.cumsum() - 1
+    return lines, np.r_[edges[pairs[starts]], edges[pairs[-1] + 1]]
+
+
+def _frame(x: Reals, y: Reals, rows: Reals, machine: Machine) -> Frame:
+    lines, edges = lines_within(y, rows, machine)
     spread = (machine.max_spread or math.inf) + machine.dosimetric_gap / 2 - _MARGIN
     far = math.inf if machine.overtravel is None else machine.overtravel
     return Frame(
-        Geometry(x, np.r_[edges[pairs[starts]], edges[pairs[-1] + 1]]),
+        Geometry(x, edges),
         lines,
         hiding_place(x[0], x[-1], machine) if machine.narrowest else None,
         (max(x[-1] - spread, -far), min(x[0] + spread, far)),
     )
 
 
-def _shares(rows: Reals, lines: Reals) -> Reals:
+def line_shares(rows: Reals, lines: Reals) -> Reals:
+    """Return how much of each row each line covers, from their edges."""
     common = np.minimum.outer(rows[1:], lines[1:]) - np.maximum.outer(rows[:-1], lines[:-1])
     shares: Reals = np.where(common > SAME, common, 0) / np.diff(rows)[:, np.newaxis]
     return shares
