@@ -1,6 +1,6 @@
 """One beam: its control points, and how it stands."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -64,6 +64,9 @@ class Beam(Caching):
     machine_name : str
     source_distance : float
         From the source to the axis.
+    shift_mm : float
+        How far a fit moved its rows in Y, onto the leaves. `isocenter` makes up for that already;
+        `write_dicom` moves one that takes its place alike.
     """
 
     name: str
@@ -86,6 +89,7 @@ class Beam(Caching):
     absolute: bool = True
     machine_name: str = ""
     source_distance: float = 1000.0
+    shift_mm: float = field(default=0.0, compare=False)
 
     def __post_init__(self) -> None:
         values, mu = vars(self), frozen("mu", self.mu, None)
@@ -108,6 +112,7 @@ class Beam(Caching):
         check_fluence_mode(self.fluence_mode)
         flag("absolute", self.absolute)
         values["source_distance"] = finite("source_distance", self.source_distance, positive=True)
+        values["shift_mm"] = finite("shift_mm", self.shift_mm)
         if self.energy is not None:
             values["energy"] = finite("energy", self.energy, positive=True)
         if self.isocenter is not None:

@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafseq_kernels.support.jit import Reals
-
 from ..._version import __version__
 from ...machine.collimator import Collimator
 from ...machine.export import Exported, bare, export
@@ -22,6 +20,7 @@ from ...machine.machine import Machine, as_machine
 from ...machine.sequenced import Fitted, Sequenced, own_machine, with_segments
 from ...machine.violations import refuse_violations
 from ...plans.beam import Beam
+from ...plans.isocenter import along_rows
 from ...plans.plan import Plan
 from ...support.errors import InputError
 from ...support.extras import require
@@ -38,10 +37,6 @@ _WARNING = "Research use only. Not approved. Not for treatment."
 _ENERGY = 6.0
 _NUMBERED_LAYERS = "1.2.246.352.70.1.70"  # Varian's class: the standard has no MLCX1 or MLCX2.
 _OF_A_FIELD = *ANGLES, "energy", "isocenter", "fluence_mode"
-# For each half of a patient position: the direction to the gantry, and the one to the ceiling.
-_FIRST = {"HF": (0, 0, 1), "FF": (0, 0, -1), "LF": (1, 0, 0), "RF": (-1, 0, 0)}
-_FIRST |= {"AF": (0, -1, 0), "PF": (0, 1, 0)}
-_LYING = {"S": (0, -1, 0), "P": (0, 1, 0), "DR": (1, 0, 0), "DL": (-1, 0, 0)}
 
 
 class Setup(NamedTuple):
@@ -154,7 +149,7 @@ def to_dicom(given: Plan, setup: Setup, shifts: Sequence[float] = ()) -> bytes:
     items, metersets = [], []
     pairs = zip(given.beams, shifts or [0.0] * len(given), strict=True)
     for number, (beam, shift) in enumerate(pairs, 1):
-        items.append(beam_item(number, _placed(beam, template, setup, shift)))
+        items.append(beam_item(number, _placed(beam, position, template, setup, shift)))
         mu = {"BeamMeterset": as_decimal(beam.mu[-1])} if beam.absolute else {}
         metersets.append(new_item(ReferencedBeamNumber=number, **mu))
     numbered = any(kind[-1].isdigit() for beam in given.beams for kind in device_types(beam))
@@ -241,24 +236,17 @@ def _as_plan(exported: list[Exported], machine: Machine) -> Plan:
     return Plan(tuple(beams), **shared)
 
 
-def _placed(beam: Beam, template: Template, setup: Setup, shift_mm: float) -> Beam:
+def _placed(beam: Beam, position: str, template: Template, setup: Setup, shift_mm: float) -> Beam:
     """Give a beam its energy and its isocentre, which makes up for a shift of its rows."""
-    given = setup.isocenter
-    if given is None and len(template.isocenters) > 1 and beam.isocenter is None:
+    given, own, couch = setup.isocenter, beam.isocenter, beam.couch_angle + beam.table_top_angle
+    if beam.shift_mm and own:  # Take back the fit's move. It began at the origin for want of one.
+        before = own + beam.shift_mm * along_rows(position, couch)
+        own, shift_mm = tuple(before) if before.any() else None, beam.shift_mm
+    if given is None and len(template.isocenters) > 1 and own is None:
         raise InputError(f"the template has several isocentres; choose with {spelled('isocenter')}")
     if given is None:
-        given = template.isocenters[0] if len(template.isocenters) == 1 else beam.isocenter
+        given = template.isocenters[0] if len(template.isocenters) == 1 else own
     place = np.array(point("isocenter", (0, 0, 0) if given is None else given))
     if shift_mm:
-        place -= shift_mm * _along_rows(template.position, beam.couch_angle + beam.table_top_angle)
+        place -= shift_mm * along_rows(template.position, couch)
     return replace(beam, isocenter=tuple(place), energy=setup.energy or beam.energy or _ENERGY)
-
-
-def _along_rows(position: str, couch_angle: float) -> Reals:
-    """Return the beam's Y axis in the patient's coordinates, if the collimator is not turned."""
-    forwards, upwards = _FIRST.get(position[:2]), _LYING.get(position[2:])
-    if forwards is None or (upwards is None and couch_angle % 180):
-        raise InputError(f"the isocentre cannot be shifted for the patient position {position!r}")
-    sideways, turn = np.cross(forwards, upwards or forwards), np.radians(couch_angle)
-    axis: Reals = np.round(np.sin(turn) * sideways + np.cos(turn) * np.array(forwards), 12)
-    return axis
