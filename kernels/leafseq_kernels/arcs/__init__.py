@@ -1,0 +1,1 @@
+"""Leaf paths while the gantry turns."""
