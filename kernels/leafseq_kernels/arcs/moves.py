@@ -1,0 +1,233 @@
+"""The leaf step of an arc: the best path of one leaf pair among 16 choices at each control point.
+
+Idea: each leaf may stay, or go to one of three places. A step's cost depends on the choices at its
+two ends alone, so the best of all 16 ** points paths is a shortest path. That cost is the sum of a
+term for each leaf, and of a product in the columns that both cover. One vector holds a leaf's 16
+motions, or a pair's 16 states, and only the columns that a leaf can touch are visited.
+Invariant: staying is a legal path, and every path that is taken obeys the limits and costs no more.
+Cost: O(steps * columns within reach) for each line and sweep.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.jit import Array, Reals, helper, inline, lean_kernel
+from ..support.lanes import extremes, fill, get, larger, load, put, select, smaller, store, zeros
+from ..support.shuffles import repeated, tiled
+from ..support.vector_type import Vector
+from .detours import BARRED, NODES, Lattice, find_detour
+from .light import LANES, Layout, Paths, passed, ramp, shine
+
+CHOICES = 4
+_STATES = CHOICES * CHOICES
+
+
+class Fences(NamedTuple):
+    """The limits, in grains."""
+
+    box: Reals  # [side, least or greatest position].
+    gap: float
+    icc: bool
+    reach: Reals  # Of each step: how far a leaf may travel.
+
+
+class Goal(NamedTuple):
+    weights: Reals  # Of each step.
+    lack: Reals  # [sector, line, column]: the target less what the paths deliver.
+    toll: float  # For a unit of fluence on a hole.
+    offsets: Array  # [line, sweep, choice], float32. Choice 0 is 0.
+    lattice: Lattice  # For a detour, which is the last choice of the first sweep.
+
+
+class Scratch(NamedTuple):
+    """One thread's, in float32."""
+
+    terms: Array  # [step, bend or slope, column] of the cost of covering a width.
+    places: Array  # [point, side, choice].
+    covers: Array  # [side, column, motion].
+    costs: Array  # [left or right or best so far, motion or state].
+    back: Array  # [point, state]: the best state before it.
+    detour: Array  # [point, side].
+    values: Array  # These two are for finding it.
+    rows: Array
+
+
+def scratch_for(paths: Paths) -> Scratch:
+    _, steps, n = paths.light.shape
+    shapes = [(steps, 2, n), (steps + 1, 2, CHOICES), (2, n, _STATES), (3, _STATES)]
+    shapes += [(steps + 1, _STATES), (steps + 1, 2), (steps, NODES, NODES), (4, NODES)]
+    return Scratch(*(np.empty(shape, np.float32) for shape in shapes))
+
+
+@helper
+def _price(layout: Layout, light: Array, goal: Goal, line: int, terms: Array) -> None:
+    """Covering a width c of a column costs ``c * (bend * c - slope)``."""
+    (lines, steps, n), zero = light.shape, zeros(light, LANES)
+    brightest = fill(zero, (1 + layout.leak) / layout.width)
+    for k in range(steps):
+        sector, weight = get(layout.sectors, k), get(goal.weights, k)
+        whole = fill(zero, weight * get(layout.crowds, sector))
+        unit, toll = fill(zero, weight / layout.width), fill(zero, goal.toll)
+        for j in range(0, n, LANES):
+            edge, cell = sector * (n + 1) + j, (sector * lines + line) * n + j
+            opened = brightest * (
+                load(layout.edges, edge + 1, zero) - load(layout.edges, edge, zero)
+            )
+            added = whole * (opened - load(light, (line * steps + k) * n + j, zero))
+            importance = load(layout.importance, cell, zero)
+            slope = importance * (added - load(goal.lack, cell, zero))
+            store(terms, 2 * k * n + j, importance * unit * whole * fill(zero, 1 / layout.width))
+            slope = slope + slope + toll * load(layout.holes, cell, zero)
+            store(terms, (2 * k + 1) * n + j, unit * slope)
+
+
+@helper
+def _offer(path: Array, offsets: Vector, places: Array) -> None:
+    for at in range(path.size):
+        store(places, at * CHOICES, fill(offsets, get(path, at)) + offsets)
+
+
+@helper
+def _offer_detour(detour: Array, fences: Fences, half: float, places: Array) -> None:
+    """Make the last choice follow the detour as quickly as the leaves can."""
+    left = right = 0.0
+    for k in range(len(detour)):
+        reach = get(fences.reach, k - 1) if k else np.inf
+        left = min(max(np.rint(get(detour, 2 * k) + half), left - reach), left + reach)
+        right = min(max(np.rint(get(detour, 2 * k + 1) - half), right - reach), right + reach)
+        right = max(right, left + fences.gap)
+        put(places, (2 * k + 1) * CHOICES - 1, left)
+        put(places, (2 * k + 2) * CHOICES - 1, right)
+
+
+@helper
+def _fence_in(leaves: Array, fences: Fences, line: int, places: Array) -> None:
+    """Keep each leaf within its box, and under ICC from passing its neighbours' other leaves."""
+    (lines, points, _), box, four = leaves.shape, fences.box, zeros(places, CHOICES)
+    for k in range(points):
+        most, least = get(box, 1), get(box, 2)
+        for other in range(line - 1, line + 2 if fences.icc else -1, 2):
+            if 0 <= other < lines:
+                most = min(most, get(leaves, 2 * (other * points + k) + 1))
+                least = max(least, get(leaves, 2 * (other * points + k)))
+        at = 2 * k * CHOICES
+        left = larger(load(places, at, four), fill(four, get(box, 0)))
+        right = smaller(load(places, at + CHOICES, four), fill(four, get(box, 3)))
+        store(places, at, smaller(left, fill(four, most)))
+        store(places, at + CHOICES, larger(right, fill(four, least)))
+
+
+@inline
+def _one_leaf(layout: Layout, scratch: Scratch, k: int, side: int, reach: float) -> tuple[int, int]:
+    """Set the costs and the covers of a leaf's motions. Return the columns that they touch."""
+    terms, places, covers = scratch.terms, scratch.places, scratch.covers
+    four, n, sector = zeros(places, CHOICES), terms.shape[2], get(layout.sectors, k)
+    at, shift = (2 * k + side) * CHOICES, (2 * side - 1) * layout.half
+    here, there = load(places, at, four), load(places, at + 2 * CHOICES, four)
+    start, end, zero = repeated(here), tiled(there), tiled(four)
+    travel = larger(start - end, end - start)
+    cost = select(travel <= fill(zero, reach), zero, fill(zero, BARRED))
+    motion = ramp(start + fill(zero, shift), end + fill(zero, shift))
+
+    least, most = extremes(smaller(here, there), larger(here, there))
+    origin, scale = get(layout.origins, sector) - layout.width - shift, 1 / layout.width
+    first = min(max(int((least - origin) * scale), 0), n - 1)
+    stop = min(max(int((most - origin) * scale), 0), n - 1) + 1
+    low = fill(zero, get(layout.edges, sector * (n + 1) + first))
+    before = passed(motion, low) if side else low - passed(motion, low)
+    for j in range(first, stop):
+        high = fill(zero, get(layout.edges, sector * (n + 1) + j + 1))
+        after = passed(motion, high) if side else high - passed(motion, high)
+        covered, before = after - before, after
+        bent = covered * fill(zero, get(terms, 2 * k * n + j))
+        cost = cost + covered * (bent - fill(zero, get(terms, (2 * k + 1) * n + j)))
+        store(covers, (side * n + j) * _STATES, covered if side else bent + bent)
+    store(scratch.costs, side * _STATES, cost)
+    return first, stop
+
+
+@inline
+def _better(best: Vector, state: Vector, cost: Vector, number: int) -> tuple[Vector, Vector]:
+    return smaller(best, cost), select(best <= cost, state, fill(state, number))
+
+
+@inline
+def _join(scratch: Scratch, k: int, first: int, stop: int) -> Vector:
+    """Return the least cost of each state after step k. Both leaves may cover these columns."""
+    covers, costs = scratch.covers, scratch.costs
+    four, n = zeros(costs, CHOICES), covers.shape[1]
+    best, state = fill(tiled(four), 4 * BARRED), tiled(four)
+    for i in range(CHOICES):
+        left, so_far = repeated(load(costs, i * CHOICES, four)), 2 * _STATES + i * CHOICES
+        a = left + tiled(load(costs, _STATES, four)) + fill(left, get(costs, so_far))
+        b = left + tiled(load(costs, _STATES + 4, four)) + fill(left, get(costs, so_far + 1))
+        c = left + tiled(load(costs, _STATES + 8, four)) + fill(left, get(costs, so_far + 2))
+        d = left + tiled(load(costs, _STATES + 12, four)) + fill(left, get(costs, so_far + 3))
+        for j in range(first, stop):
+            bent, at = repeated(load(covers, j * _STATES + i * CHOICES, four)), (n + j) * _STATES
+            a = a + bent * tiled(load(covers, at, four))
+            b = b + bent * tiled(load(covers, at + 4, four))
+            c = c + bent * tiled(load(covers, at + 8, four))
+            d = d + bent * tiled(load(covers, at + 12, four))
+        best, state = _better(best, state, a, i * CHOICES)
+        best, state = _better(best, state, b, i * CHOICES + 1)
+        best, state = _better(best, state, c, i * CHOICES + 2)
+        best, state = _better(best, state, d, i * CHOICES + 3)
+    store(scratch.back, (k + 1) * _STATES, state)
+    return best
+
+
+@inline
+def _admit(scratch: Scratch, point: int, gap: float, best: Vector) -> None:
+    """Keep the states with room for the gap, at their cost over that of staying."""
+    four, costs = zeros(scratch.places, CHOICES), scratch.costs
+    left = repeated(load(scratch.places, 2 * point * CHOICES, four))
+    right = tiled(load(scratch.places, (2 * point + 1) * CHOICES, four))
+    store(costs, 2 * _STATES, best)
+    best = best - fill(best, get(costs, 2 * _STATES))
+    store(costs, 2 * _STATES, select(left + fill(left, gap) <= right, best, fill(best, BARRED)))
+
+
+@helper
+def _shortest(layout: Layout, fences: Fences, scratch: Scratch, path: Array) -> None:
+    places, costs, back = scratch.places, scratch.costs, scratch.back
+    _admit(scratch, 0, fences.gap, zeros(costs, _STATES))
+    for k in range(len(path) - 1):
+        _, stop = _one_leaf(layout, scratch, k, 0, get(fences.reach, k))
+        first, _ = _one_leaf(layout, scratch, k, 1, get(fences.reach, k))
+        _admit(scratch, k + 1, fences.gap, _join(scratch, k, first, stop))
+    state = 0
+    for other in range(1, _STATES):
+        if get(costs, 2 * _STATES + other) < get(costs, 2 * _STATES + state):
+            state = other
+    for k in range(len(path) - 1, -1, -1):
+        put(path, 2 * k, get(places, 2 * k * CHOICES + (state >> 2)))
+        put(path, 2 * k + 1, get(places, (2 * k + 1) * CHOICES + (state & 3)))
+        state = int(get(back, k * _STATES + state)) if k else 0
+
+
+@lean_kernel
+def move_lines(
+    layout: Layout,
+    fences: Fences,
+    goal: Goal,
+    paths: Paths,
+    scratch: Scratch,
+    lines: tuple[int, int, int],
+) -> None:
+    """Improve the paths of a range of lines, and renew their light."""
+    (terms, places), sweeps = scratch[:2], goal.offsets.shape[1]
+    for line in range(*lines):
+        _price(layout, paths.light, goal, line, terms)
+        for sweep in range(sweeps):
+            offsets = load(goal.offsets, (line * sweeps + sweep) * CHOICES, zeros(places, CHOICES))
+            _offer(paths.leaves[line], offsets, places)
+            if sweep == 0 and len(goal.lattice.hops):
+                find_detour(
+                    layout, terms, goal.lattice, scratch.values, scratch.rows, scratch.detour
+                )
+                _offer_detour(scratch.detour, fences, layout.half, places)
+            _fence_in(paths.leaves, fences, line, places)
+            _shortest(layout, fences, scratch, paths.leaves[line])
+        shine(layout, paths, goal.weights, goal.lack, line)
