@@ -18,6 +18,7 @@ LOWEST_FIRST = [
     "plans",
     "dose",
     "fitting",
+    "arcs",
     "files",
     "plot",
     "cli",
