@@ -1,0 +1,68 @@
+"""Legal arcs to start a search from: a window that sweeps to and fro, or an earlier plan."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leafseq_kernels.arcs.light import slow_down
+from leafseq_kernels.support.jit import Reals
+
+from ..machine.leaf_paths import GRAIN
+from ..plans.plan import Plan
+from .course import Course, places_of
+from .frame import Frame
+from .pacing import Allowance, Pacer
+
+_SWEEPS = 8.0  # One way, in a whole turn.
+_NARROWEST = 0.25  # Of a window, as a share of its line. Less would only add leaks.
+
+
+class Motion(NamedTuple):
+    """An arc within all limits."""
+
+    leaves: Reals  # [line, point, side], in grains.
+    weights: Reals  # Of each step, in the objective's units.
+
+
+def sweeping(course: Course, frame: Frame, allowance: Allowance, icc: bool) -> Motion:
+    """The window is as narrow as the MU allow, if each beam is to give a mean fluence of 1."""
+    layout = frame.layout
+    beams, exists = len(layout.edges), layout.importance > 0
+    total = min(allowance.most, beams / _NARROWEST)
+    window = min(1, beams / total) if total else 1
+    sectors = np.append(layout.sectors, layout.sectors[-1])
+    first, stop = exists.argmax(axis=2), exists.shape[2] - exists[..., ::-1].argmax(axis=2)
+    low, high = (
+        np.take_along_axis(layout.edges, columns * exists.any(axis=2), axis=1)[sectors].T
+        for columns in (first, stop)
+    )
+    left = low + (high - low) * (1 - window) * abs(course.places / 360 * _SWEEPS % 2 - 1)
+    leaves = np.stack([left, left + (high - low) * window], axis=-1)
+    return _legal(frame.fenced(leaves, icc), allowance.evenly(total), allowance, 0)
+
+
+def following(
+    plan: Plan, mu: float, course: Course, frame: Frame, allowance: Allowance, icc: bool
+) -> Motion:
+    """Take over a plan that `fit_arc` made on this grid. A weight of 1 is `mu`."""
+    places = np.concatenate([places_of(beam) for beam in plan.beams])
+    steps = [np.diff(beam.mu, prepend=0) for beam in plan.beams]
+    weights = np.diff(np.interp(course.places, places, np.concatenate(steps).cumsum())) / mu
+    layers = [beam.layers[0] for beam in plan.beams]
+    pairs = np.searchsorted(layers[0].boundaries[1:-1], frame.middles)
+    old = np.concatenate([layer.device.positions for layer in layers])[:, pairs] / GRAIN
+    leaves = np.apply_along_axis(lambda path: np.interp(course.places, places, path), 0, old)
+    leaves = frame.fenced(leaves.swapaxes(0, 1), icc)
+    return _legal(leaves, weights * (course.degrees > 0), allowance, 1)
+
+
+def _legal(leaves: Reals, wanted: Reals, allowance: Allowance, share: float) -> Motion:
+    """Leaves get the seconds for a share of their travel first, as far as there are any."""
+    pacer, path, shortest = Pacer(allowance), leaves.astype(np.float32, "C"), allowance.shortest
+    extra, spare = allowance.taken(path, share) - shortest, allowance.seconds - shortest.sum()
+    needed = np.maximum(extra, wanted / allowance.rate - shortest).sum()
+    taken = shortest + extra * (min(1, spare / needed) if needed else 0)
+    softness = np.maximum(wanted, wanted.mean() / 1000) if wanted.any() else np.ones(len(wanted))
+    weights = pacer.weights(wanted, softness, allowance.least, taken)
+    slow_down(path, allowance.reach(pacer.seconds(weights, taken)))
+    return Motion(path.astype(np.float64), weights)
