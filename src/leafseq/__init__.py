@@ -5,6 +5,8 @@ Research software, not a medical device.
 
 from ._pickles import use_public_names
 from ._version import __version__
+from .arcs.fit_arc import fit_arc
+from .arcs.result import ArcFit
 from .change.approximate import approximate, approximate_many
 from .change.results import Approximation, Tradeoff
 from .change.tradeoff import tradeoff
@@ -66,6 +68,7 @@ from .timing.subgradient import subgradient
 __all__ = [
     "Apertures",
     "Approximation",
+    "ArcFit",
     "Band",
     "Beam",
     "BixelGrid",
@@ -106,6 +109,7 @@ __all__ = [
     "delivery_time",
     "fields_from_bixels",
     "fit",
+    "fit_arc",
     "fit_dose",
     "fit_fluence",
     "min_max_sequence",

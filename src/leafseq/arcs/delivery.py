@@ -1,0 +1,85 @@
+"""An arc as a plan, and what that plan gives each sector by the model of delivery."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Reals
+
+from ..machine.bixels import BixelGrid
+from ..machine.control_points import ControlPoints, fluence_of
+from ..machine.field import Field
+from ..machine.geometry import Geometry
+from ..machine.leaf_paths import GRAIN
+from ..machine.machine import Machine
+from ..machine.violations import refuse_violations
+from ..plans.beam import Beam
+from ..plans.isocenter import along_rows
+from ..plans.layer import Layer
+from ..plans.plan import Plan
+from .course import Course, places_of
+from .frame import Frame
+from .starts import Motion
+
+
+def as_plan(
+    motion: Motion, mu: float, course: Course, frame: Frame, first: Field, machine: Machine
+) -> Plan:
+    """A weight of 1 is `mu`. The arcs stand as the `first` beam of the grid does."""
+    left, right = _every_pair(motion.leaves, frame, machine) / round(1 / GRAIN)
+    jaws = frame.jaws if machine.x_jaws else np.r_[-np.inf, np.inf, frame.jaws[2:]]
+    setting: dict[str, Any] = {"dose_rate": machine.dose_rate, "machine_name": machine.name}
+    for name in ("couch_angle", "collimator_angle", "energy", "isocenter", "shift_mm"):
+        setting[name] = getattr(first, name)
+    if first.shift_mm:
+        moved = first.shift_mm * along_rows("HFS", first.couch_angle)
+        setting["isocenter"] = tuple(np.array(first.isocenter or (0, 0, 0)) - moved)
+    beams = []
+    for number, points in enumerate(arcs := course.arcs, 1):
+        steps = mu * motion.weights[points.start : points.stop - 1]
+        layer = Layer(machine.collimator.boundaries, left[points], right[points])
+        name, angles = f"arc {number}" if len(arcs) > 1 else "arc", course.places[points] + 180
+        beams.append(Beam(name, np.r_[0, steps.cumsum()], angles, (layer,), jaws, **setting))
+        refuse_violations(beams[-1].points, machine)
+    return Plan(tuple(beams), fractions=first.fractions)
+
+
+def _every_pair(leaves: Reals, frame: Frame, machine: Machine) -> Reals:
+    """Return [side, point, pair]. Pairs behind the Y jaws are shut: under ICC, by the next line."""
+    lines, inside = frame.lines, np.flatnonzero(frame.lines >= 0)
+    positions: Reals = leaves[lines[np.arange(len(lines)).clip(inside[0], inside[-1])]].T
+    low, high = frame.box[1, 0], frame.box[0, 1]
+    beside = positions[0][:, lines < 0].clip(low, high)
+    positions[..., lines < 0] = (low + high) // 2 if machine.interdigitation else beside
+    return positions
+
+
+def delivered(
+    plan: Plan, course: Course, grid: BixelGrid, geometries: list[Geometry], machine: Machine
+) -> tuple[Reals, float]:
+    """Return the stack of MU, and the share of the light through openings that misses bixels."""
+    stack, counted, total = np.zeros(grid.shape), 0.0, 0.0
+    leaks, openings = machine.leaks, machine.leaks._replace(transmission=0)
+    for sector, points in _by_sector(plan, course):
+        geometry = geometries[sector]
+        own = sector, slice(geometry.shape[0]), slice(geometry.shape[1])
+        stack[own] += fluence_of(points, geometry, leaks)
+        counted += (fluence_of(points, geometry, openings) * geometry.areas)[grid.mask[own]].sum()
+    far = leaks.reach + leaks.dosimetric_gap
+    whole = Geometry(np.array([-far, far]), machine.collimator.boundaries[[0, -1]])
+    for beam in plan.beams:
+        total += (fluence_of(beam.points, whole, openings) * whole.areas).sum()
+    return stack, max(0.0, round(float(1 - counted / total), 9)) if total else 0.0
+
+
+def _by_sector(plan: Plan, course: Course) -> Iterator[tuple[int, ControlPoints]]:
+    for beam in plan.beams:
+        places, points = places_of(beam), beam.points
+        sectors = course.sectors[np.searchsorted(course.places, (places[1:] + places[:-1]) / 2) - 1]
+        ends = np.flatnonzero(np.diff(sectors, prepend=-2, append=-2))
+        for first, last in itertools.pairwise(ends):
+            own = slice(first, last + 1)
+            devices = tuple(d._replace(positions=d.positions[own]) for d in points.devices)
+            yield sectors[first], ControlPoints("", points.mu[own] - points.mu[first], devices)

@@ -1,0 +1,61 @@
+"""What `fit_arc` returns."""
+
+from dataclasses import dataclass
+
+from leafseq_kernels.support.jit import Reals
+
+from ..dose.histogram import Histogram
+from ..machine.bixels import BixelGrid
+from ..machine.machine import Machine
+from ..plans.plan import Plan
+from ..support.results import ByValue
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ArcFit(ByValue):
+    """An arc. Each figure is worked out from `plan`, as it is written.
+
+    Attributes
+    ----------
+    plan : Plan
+        One beam, or one for each stretch if the angles leave gaps or pass 180°.
+    fluence : (bixels,) float64 array
+        What the plan delivers in each beam's sector, leaks included.
+    objective : float
+        Of that fluence.
+    bound : float
+        No arc through these sectors, within these seconds and MU, scores below this; -inf if a goal
+        is a function of the user's.
+    seconds : float
+    stray : float
+        The share of the light through openings that falls where the grid has no bixel, so that
+        the dose matrix cannot count it.
+    machine : Machine
+    mu_per_unit : float
+    grid : BixelGrid
+    histograms : dict of Histogram, or None
+        By name, if the case has structures.
+    """
+
+    plan: Plan
+    fluence: Reals
+    objective: float
+    bound: float
+    seconds: float
+    stray: float
+    machine: Machine
+    mu_per_unit: float
+    grid: BixelGrid
+    histograms: dict[str, Histogram] | None
+
+    @property
+    def mu(self) -> float:
+        """The total."""
+        return self.plan.mu
+
+    def __repr__(self) -> str:
+        return (
+            f"ArcFit({sum(map(len, self.plan.beams))} control points, "
+            f"objective={self.objective:.6g}, mu={self.mu:.6g}, seconds={self.seconds:.6g}, "
+            f"bound={self.bound:.6g})"
+        )
