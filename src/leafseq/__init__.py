@@ -20,8 +20,8 @@ from .dose.histogram import Histogram
 from .dose.result import FluenceFit
 from .files import read, write_dicom, write_json
 from .files.checking import check
-from .files.dicom.reading import read_plan
 from .files.dose_case import read_dose_case
+from .files.reading import read_plan
 from .fitting.fit import fit
 from .fitting.fit_dose import fit_dose
 from .fitting.result import DoseFit

@@ -23,7 +23,6 @@ from leafseq import (
     plot_plan,
     sliding_window,
     write_dicom,
-    write_json,
 )
 
 TRUEBEAM, HALCYON = Machine.preset("truebeam"), Machine.preset("halcyon")
@@ -145,8 +144,6 @@ def test_two_layers_are_refused_by_name_where_plans_are_made(tmp_path):
     ):
         with pytest.raises(InputError, match="halcyon has two layers"):
             call()
-    with pytest.raises(InputError, match="a Beam holds no segments"):
-        write_json(tmp_path / "a.json", arc())
 
 
 @pytest.mark.parametrize(

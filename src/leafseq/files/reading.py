@@ -6,12 +6,14 @@ from typing import Literal
 
 from ..machine.field import Field
 from ..machine.machine import Machine, as_machine
+from ..plans.plan import Plan
 from ..support.errors import InputError
 from ..support.notices import notify
-from ..support.spelling import either
+from ..support.spelling import either, label
 from .arrays import read_mat, read_npy, read_npz
 from .atomic import PathLike
-from .dicom.reading import read_fields
+from .dicom.dataset import opened_plan
+from .dicom.reading import PlanReader, read_fields
 from .dose_case import is_dose_case
 from .kinds import SPREADSHEETS, kind_of
 from .naming import naming_errors
@@ -95,6 +97,35 @@ def read(
     return fields
 
 
+def read_plan(path: PathLike, *, fraction_group: int | None = None) -> Plan:
+    """Read the photon treatment beams of an RT Plan, arcs included. Needs the ``dicom`` extra.
+
+    Other beams are skipped, with a `FileNotice`. A damaged or contradictory plan is an `InputError`
+    that names the beam and the control point.
+
+    Parameters
+    ----------
+    path : str or path-like
+        An RT Plan, or the JSON of a `Plan` or an `ArcFit`.
+    fraction_group : int, optional
+        Its number in the plan. By default the first, with a notice if there are others.
+    """
+    with as_file(Path(path)) as file:
+        with naming_errors(file):
+            if kind_of(file) == ".json":
+                return _read_stored_plan(file, fraction_group)
+        with opened_plan(file) as dataset:
+            return PlanReader(dataset, file).plan(fraction_group)
+
+
+def _read_stored_plan(path: Path, fraction_group: int | None) -> Plan:
+    if not isinstance(stored := read_json(path), Plan):
+        raise InputError(f"it holds fields, for {either('leafseq check', 'read')}, and no plan")
+    if fraction_group not in (None, 1):
+        raise InputError(f"{label('fraction_group')} is {fraction_group}, but it has only 1")
+    return stored
+
+
 def _selected(fields: list[Field], names: Collection[str] | None) -> list[Field]:
     if names is not None:
         chosen: dict[int, Field] = {}
@@ -128,7 +159,9 @@ def _read(
         case ".mat":
             return read_mat(path, select, options)
         case ".json":
-            return read_json(path)
+            if isinstance(stored := read_json(path), Plan):
+                raise InputError(f"it is a plan, for {either('leafseq info', 'read_plan')}")
+            return stored
     if kind in SPREADSHEETS:
         raise InputError("spreadsheets are not read; save the sheet as CSV")
     lines = lines_of(path)

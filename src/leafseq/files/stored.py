@@ -11,6 +11,7 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array, Reals
 
+from ..arcs.result import Planned
 from ..machine.collimator import Collimator
 from ..machine.field import ANGLES, Delivery, Field
 from ..machine.geometry import Geometry
@@ -18,6 +19,7 @@ from ..machine.machine import Machine
 from ..machine.placed import PlacedApertures
 from ..machine.sequenced import Sequenced, with_segments
 from ..machine.trajectory import Sweep, Trajectory
+from ..plans.plan import Plan
 from ..segments.apertures import Apertures
 from ..segments.segmentation import Segmentation
 from ..segments.verify import check_positions, check_segments, checked_arrays, delivered_by
@@ -29,6 +31,7 @@ from ..support.memory import check_memory
 from ..support.options import choice, finite, flag, nonnegative, whole_number
 from ..support.spelling import spelled
 from .atomic import PathLike, write_files
+from .stored_plans import plan_records, stored_plan
 from .text.lexing import decode
 
 FORMAT = 3
@@ -43,12 +46,17 @@ _LEAKS = ("transmission", "dosimetric_gap")
 _ARRAYS = ("weights", "left", "right")
 
 
-def write_json(path: PathLike, fields: Sequenced) -> None:
-    """Store a fit, sequenced fields or bare segmentations, so that `read` gives them back whole."""
+def write_json(path: PathLike, fields: Sequenced | Planned) -> None:
+    """Store a fit, sequenced fields or bare segmentations, so that `read` gives them back whole.
+
+    An `ArcFit`, a `Plan` or a `Beam` is stored as control points, which `read_plan` gives back.
+    """
     write_files({Path(path): to_json(fields).encode()})
 
 
-def to_json(fields: Sequenced) -> str:
+def to_json(fields: Sequenced | Planned) -> str:
+    if isinstance(fields, Planned):
+        return json.dumps({"format": 3} | plan_records(fields)) + "\n"
     records, size = [], 0
     for field, result in with_segments(fields):
         size += len(result) * len(result.matrix)
@@ -90,7 +98,7 @@ def to_json(fields: Sequenced) -> str:
     return json.dumps({"format": version, "fields": records}) + "\n"
 
 
-def read_json(path: Path) -> list[Field]:
+def read_json(path: Path) -> list[Field] | Plan:
     try:
         document = json.loads(
             decode(path.read_bytes(), legacy=False), object_pairs_hook=_without_repeats
@@ -103,6 +111,8 @@ def read_json(path: Path) -> list[Field]:
         raise InputError(
             f"its format is {document['format']}, newer than {FORMAT}; upgrade leafseq"
         )
+    if "plan" in document and "fields" not in document:
+        return stored_plan(document["plan"])
     records = document.get("fields")
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise InputError("'fields' must be a list of objects")

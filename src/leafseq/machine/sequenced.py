@@ -30,8 +30,6 @@ def with_segments(fields: Any) -> list[tuple[Field, Delivery]]:
         fields = [fields]
     elif isinstance(fields, Fitted):
         fields = fields.fields
-    elif hasattr(fields, "beams") or hasattr(fields, "layers"):
-        raise InputError(f"a {type(fields).__name__} holds no segments; write_dicom stores it")
     elif not isinstance(fields, Iterable):
         raise InputError(f"fields is of type {type(fields).__name__}; pass a fit or fields")
     pairs = []

@@ -14,9 +14,7 @@ from ...support.errors import InputError
 from ...support.notices import notify, plain
 from ...support.options import whole_number
 from ...support.spelling import either, label, spelled
-from ..atomic import PathLike
 from ..naming import naming_errors
-from ..standard_input import as_file
 from .beams import modifiers_of, read_beam
 from .dataset import decimal, opened_plan, patient_position
 from .devices import UnsupportedError
@@ -29,22 +27,6 @@ _BESIDES = {
 }
 PATIENT = "the patient and structure set"
 """What a plan's `left_out` may hold, and a template brings back."""
-
-
-def read_plan(path: PathLike, *, fraction_group: int | None = None) -> Plan:
-    """Read the photon treatment beams of an RT Plan, arcs included. Needs the ``dicom`` extra.
-
-    Other beams are skipped, with a `FileNotice`. A damaged or contradictory plan is an `InputError`
-    that names the beam and the control point.
-
-    Parameters
-    ----------
-    path : str or path-like
-    fraction_group : int, optional
-        Its number in the plan. By default the first, with a notice if there are others.
-    """
-    with as_file(Path(path)) as file, opened_plan(file) as dataset:
-        return PlanReader(dataset, file).plan(fraction_group)
 
 
 class PlanReader:
