@@ -16,7 +16,7 @@ from ..machine.leaf_paths import GRAIN
 from ..machine.machine import Machine
 from ..machine.violations import refuse_violations
 from ..plans.beam import Beam
-from ..plans.isocenter import along_rows
+from ..plans.isocenter import making_up
 from ..plans.layer import Layer
 from ..plans.plan import Plan
 from .course import Course, places_of
@@ -34,8 +34,8 @@ def as_plan(
     for name in ("couch_angle", "collimator_angle", "energy", "isocenter", "shift_mm"):
         setting[name] = getattr(first, name)
     if first.shift_mm:
-        moved = first.shift_mm * along_rows("HFS", first.couch_angle)
-        setting["isocenter"] = tuple(np.array(first.isocenter or (0, 0, 0)) - moved)
+        place = first.isocenter or (0, 0, 0)
+        setting["isocenter"] = making_up(place, first.shift_mm, first.couch_angle)
     beams = []
     for number, points in enumerate(arcs := course.arcs, 1):
         steps = mu * motion.weights[points.start : points.stop - 1]

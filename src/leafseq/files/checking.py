@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
+from ..arcs.result import Planned, plan_of
 from ..machine.layout import as_they_are
 from ..machine.machine import Machine, as_machine
 from ..machine.sequenced import Sequenced, with_segments
 from ..machine.violations import Violation, violations
-from ..plans.beam import Beam
 from ..plans.plan import Plan
 from ..support.options import finite
 from .atomic import PathLike
@@ -20,7 +20,7 @@ from .stored import read_json
 
 
 def check(
-    plan: PathLike | Plan | Beam | Sequenced,
+    plan: PathLike | Planned | Sequenced,
     machine: Machine | str,
     *,
     mu_per_unit: float | None = None,
@@ -51,8 +51,8 @@ def check(
                     plans = PlanReader(dataset, path).every_plan()
                 return list(dict.fromkeys(v for own in plans for v in _of_plan(own, machine)))
         plan = stored
-    if isinstance(plan, Plan | Beam):
-        return _of_plan(plan if isinstance(plan, Plan) else Plan((plan,)), machine)
+    if isinstance(plan, Planned):
+        return _of_plan(plan_of(plan), machine)
     fields = (field for field, _ in with_segments(plan))
     beams = (beam for field in fields for beam in as_they_are(field, machine, mu_per_unit))
     return [violation for beam in beams for violation in violations(beam, machine)]

@@ -10,7 +10,7 @@ from .control_points import ControlPoints, relative_error
 from .field import Field
 from .layout import as_they_are, named_parts, pairs_of
 from .machine import Machine
-from .placed import PlacedApertures
+from .placed import PlacedApertures, check_made_for
 from .step_and_shoot import within_limits
 from .trajectory import Trajectory
 from .violations import refuse_violations
@@ -34,7 +34,7 @@ def export(field: Field, machine: Machine, mu_per_unit: float | None) -> Exporte
     unit = mu_per_unit or getattr(result, "mu_per_unit", 1.0)
     finite("the meterset", unit * result.scale * result.delivery_time)
     if placed := isinstance(result, PlacedApertures):
-        result.check_made_for(machine, field.name)
+        check_made_for(result.machine, machine, field.name)
     if placed or isinstance(result, Trajectory) or machine == bare(machine.collimator):
         beams = as_they_are(field, machine, unit)
     else:

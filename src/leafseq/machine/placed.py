@@ -107,17 +107,18 @@ class PlacedApertures(Apertures):
         m, matrix = len(self.field.fluence), self.field.fluence
         return replace(self, left=self.left[:, :m], right=self.right[:, :m], matrix=matrix)
 
-    def check_made_for(self, machine: Machine, name: str) -> None:
-        own = self.machine
-        if (own.leaks, own.x_jaws) != (machine.leaks, machine.x_jaws) or not np.array_equal(
-            own.collimator.boundaries, machine.collimator.boundaries
-        ):
-            raise InputError(
-                f"{name} was fitted for {own.name}, whose leaves, leaks or jaws are not those of "
-                f"{machine.name}; fit it for that machine"
-            )
-
     def __repr__(self) -> str:
         m, n = self.matrix.shape
         size = f"{len(self)} segments, {self.mu:.6g} MU"
         return f"PlacedApertures({m} x {n}, {self.machine.name!r}, {size})"
+
+
+def check_made_for(own: Machine, machine: Machine, name: str) -> None:
+    """Refuse a machine that would deliver another fluence than a fit's own."""
+    if (own.leaks, own.x_jaws) != (machine.leaks, machine.x_jaws) or not np.array_equal(
+        own.collimator.boundaries, machine.collimator.boundaries
+    ):
+        raise InputError(
+            f"{name} was fitted for {own.name}, whose leaves, leaks or jaws are not those of "
+            f"{machine.name}; fit it for that machine"
+        )

@@ -20,3 +20,11 @@ def along_rows(position: str, couch_angle: float) -> Reals:
     sideways, turn = np.cross(forwards, upwards or forwards), np.radians(couch_angle)
     axis: Reals = np.round(np.sin(turn) * sideways + np.cos(turn) * np.array(forwards), 12)
     return axis
+
+
+def making_up(
+    isocenter: tuple[float, float, float], shift_mm: float, couch_angle: float
+) -> tuple[float, float, float]:
+    """Return the moved isocentre of a dose case, whose patient lies head first and supine."""
+    x, y, z = isocenter - shift_mm * along_rows("HFS", couch_angle)
+    return x, y, z

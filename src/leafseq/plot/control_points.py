@@ -1,6 +1,6 @@
 """Beams as control points: their MU and speed, and a few of their apertures."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +24,12 @@ _FAR = 200  # Millimetres, for a side that nothing bounds.
 _JAW = "#151b22"
 
 
+def beam_pages(beams: Sequence[Beam], machine: Machine | None, suffix: str) -> Iterator["Figure"]:
+    """A PDF has a page for each beam."""
+    for own in [[beam] for beam in beams] if suffix == ".pdf" else [beams]:
+        yield plot_beams(own, machine)
+
+
 def plot_beams(beams: Sequence[Beam], machine: Machine | None) -> "Figure":
     """A line for each beam. Without a machine, the leaves' travel stands in for a speed."""
     if len(beams) > MAX_BEAMS:
@@ -33,7 +39,8 @@ def plot_beams(beams: Sequence[Beam], machine: Machine | None) -> "Figure":
         floor = _ROW * (len(beams) - 1 - k)
         timed = machine if machine and beam.can_be_timed(machine) else None
         seconds = beam.step_seconds(timed) if timed else None
-        title = f"{plain(beam.name)[:60]}: {beam.kind}, {len(beam)} control points"
+        kind = f"{beam.kind}, " * (not beam.name.startswith(beam.kind))
+        title = f"{plain(beam.name)[:60]}: {kind}{len(beam)} control points"
         title += f", {beam.mu[-1]:.5g} MU" * beam.absolute
         title += f", {seconds.sum():.3g} s on {timed.name}" if timed and seconds is not None else ""
         figure.text(0.01, (floor + _ROW - 0.25) / (_ROW * len(beams)), title, size=11, **AS_TYPED)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arcs.result import ArcFit
 from ..dose.case import DoseCase, check_structure, labelled_voxels
 from ..dose.histogram import Histogram
 from ..dose.result import FluenceFit
@@ -19,7 +20,7 @@ from .drawing import new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Fit: TypeAlias = DoseFit | FluenceFit
+Fit: TypeAlias = DoseFit | FluenceFit | ArcFit
 
 _STYLES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))]
 _COLOURS = "tab10", "tab20"

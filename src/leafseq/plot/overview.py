@@ -3,12 +3,11 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..arcs.result import Planned, plan_of
 from ..machine.field import Delivery, Field
 from ..machine.machine import Machine, as_machine
 from ..machine.sequenced import Fitted, Sequenced, with_segments
 from ..machine.trajectory import Trajectory
-from ..plans.beam import Beam
-from ..plans.plan import Plan
 from ..support.errors import InputError
 from ..support.notices import plain
 from .beams_eye import (
@@ -33,20 +32,20 @@ _HEAD, _FOOT = 0.4, 0.75
 _MAX_LINES, _MAX_FIELDS, _MAX_PATHS = 10, 60, 8
 
 
-def plot_plan(fields: Sequenced | Plan | Beam, machine: Machine | str | None = None) -> "Figure":
+def plot_plan(fields: Sequenced | Planned, machine: Machine | str | None = None) -> "Figure":
     """Draw a line for each sequenced field: what it delivers, and as many of its segments as fit.
 
-    The dark beams of a fit are left out. For a `Plan` or a `Beam`, a line shows its MU and, on a
-    `machine`, its speed; round the gantry if it is an arc.
+    The dark beams of a fit are left out. For an `ArcFit`, a `Plan` or a `Beam`, a line shows each
+    beam's MU and its speed on the fit's or the given `machine`; round the gantry if it is an arc.
 
     Returns
     -------
     matplotlib.figure.Figure
         At most 16 x 9 inches, or 3 inches high for each `Beam`.
     """
-    if isinstance(fields, Plan | Beam):
-        beams = fields.beams if isinstance(fields, Plan) else [fields]
-        return plot_beams(beams, None if machine is None else as_machine(machine))
+    if isinstance(fields, Planned):
+        used = getattr(fields, "machine", None) if machine is None else as_machine(machine)
+        return plot_beams(plan_of(fields).beams, used)
     pairs = every = with_segments(fields)
     if isinstance(fields, Fitted) or len(pairs) > _MAX_FIELDS:
         pairs = [(field, result) for field, result in pairs if len(result)] or pairs[:1]

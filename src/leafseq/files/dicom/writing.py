@@ -1,6 +1,7 @@
 """Write an RT Plan."""
 
 import io
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -12,11 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._version import __version__
+from ...arcs.result import ArcFit, Planned, plan_of
 from ...machine.collimator import Collimator
 from ...machine.export import Exported, bare, export
 from ...machine.field import ANGLES
 from ...machine.geometry import point
 from ...machine.machine import Machine, as_machine
+from ...machine.placed import check_made_for
 from ...machine.sequenced import Fitted, Sequenced, own_machine, with_segments
 from ...machine.violations import refuse_violations
 from ...plans.beam import Beam
@@ -49,7 +52,7 @@ class Setup(NamedTuple):
 
 def write_dicom(
     path: PathLike,
-    fields: Sequenced | Plan | Beam,
+    fields: Sequenced | Planned,
     machine: Machine | str | None = None,
     *,
     collimator: Collimator | str | None = None,
@@ -92,12 +95,13 @@ def write_dicom(
         refuse_overwriting([Path(path)], [Path(template)])
     energy = None if energy is None else finite("energy", energy, positive=True)
     setup = Setup(energy, template, isocenter)
-    if isinstance(fields, Plan | Beam):
+    if isinstance(fields, Planned):
+        mu_per_unit = None if mu_per_unit == getattr(fields, "mu_per_unit", None) else mu_per_unit
         for name, value in {"collimator": collimator, "mu_per_unit": mu_per_unit}.items():
             if value is not None:
                 raise InputError(f"{name}= does not apply to a Plan, which has its leaves and MU")
-        plan = fields if isinstance(fields, Plan) else Plan((fields,))
-        write_files({Path(path): to_dicom(_for_machine(plan, machine), setup)})
+        plan = _for_machine(fields, machine)
+        write_files({Path(path): to_dicom(plan, setup)})
         return [0.0] * len(plan)
     listed = [field for field, _ in with_segments(fields)]
     if machine is None and collimator is None:
@@ -119,12 +123,20 @@ def write_dicom(
     return [each.error for each in exported]
 
 
-def _for_machine(plan: Plan, given: Machine | str | None) -> Plan:
-    if given is None:
+def _for_machine(given: Planned, wanted: Machine | str | None) -> Plan:
+    plan = plan_of(given)
+    if wanted is None:
         return plan
-    machine = as_machine(given)
+    machine = as_machine(wanted)
+    if isinstance(given, ArcFit):
+        check_made_for(given.machine, machine, "the arc")
     for beam in plan.beams:
         refuse_violations(beam.points, machine)
+    if isinstance(given, ArcFit) and not math.isclose(plan.seconds(machine), given.seconds):
+        notify(
+            f"the arc takes {plan.seconds(machine):.4g} s on this {machine.name}, "
+            f"not the fit's {given.seconds:.4g} s"
+        )
     return replace(plan, beams=tuple(replace(b, machine_name=machine.name) for b in plan.beams))
 
 
