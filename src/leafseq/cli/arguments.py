@@ -16,6 +16,7 @@ _EXAMPLES = """examples:
   leafseq time field.csv
   leafseq segment field.csv --constraint icc --delta 1 --keep-zeros
   leafseq fit case.mat --max-segments 45 --machine truebeam --dicom plan.dcm --dvh dvh.png
+  leafseq fit case.mat --arc --max-seconds 90 --machine truebeam --dicom arc.dcm --plot arc.png
   leafseq beams candidates.mat --count 7 --plot angles.png --dvh dvh.png
   leafseq segment plan.npz --levels 20 -o plan.json --plot plan.pdf
   leafseq segment plan.npz --levels 20 --constraint icc --dicom plan.dcm \\
@@ -39,7 +40,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     segment = commands.add_parser("segment", help="split fields into segments")
     time = commands.add_parser("time", help="print the least time under each sweep constraint")
-    fit = commands.add_parser("fit", help="fit a few segments to fluence, or to a dose case")
+    fit = commands.add_parser("fit", help="fit a few segments to fluence or a dose case, or an arc")
     for each in (segment, time, fit):
         _add_input(each)
     _add_choosing(commands.add_parser("beams", help="choose beams among those of a dose case"))
@@ -72,7 +73,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _add_info(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("plan", type=Path, metavar="PLAN", help="an RT Plan")
+    add("plan", type=Path, metavar="PLAN", help="an RT Plan, or an arc's JSON")
     _add_group(add)
     add("--bixel-mm", type=float, default=2.5, metavar="MM", help="of the columns for the least MU")
     add("--plot", type=Path, metavar="FILE", help="draw the beams: .png, .pdf or .svg")
@@ -131,13 +132,9 @@ def _add_sequencing(command: argparse.ArgumentParser) -> None:
 
 def _add_fitting(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("fitting").add_argument
-    add(
-        "--max-segments",
-        type=int,
-        required=True,
-        metavar="K",
-        help="for each field of fluence, or for a whole dose case",
-    )
+    add("--max-segments", type=int, metavar="K", help="for each field, or for a whole dose case")
+    add("--arc", action="store_true", help="an arc through a dose case's beams, not segments")
+    add("--max-seconds", type=float, metavar="S", help="that the arc may take to deliver")
     add("--max-mu", type=float, metavar="MU", help="for each field, or for a whole dose case")
     add("--max-per-beam", type=int, metavar="K", help="segments in one beam of a dose case")
     add("--beams", type=_indices, metavar="I,J", help="use only these beams of a dose case")
@@ -181,7 +178,7 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON in place of the summary")
     add("-o", "--output", type=Path, metavar="FILE", help="write the JSON to a file")
-    add("--plot", type=Path, metavar="FILE", help="draw fields and segments: .png, .pdf or .svg")
+    add("--plot", type=Path, metavar="FILE", help="draw segments or an arc: .png, .pdf or .svg")
     add("--dicom", type=Path, metavar="FILE", help="write an unapproved RT Plan; needs --machine")
     add("--template", type=Path, metavar="PLAN", help="take patient, study and isocentre from it")
     add("--isocenter", type=float, nargs=3, metavar=("X", "Y", "Z"), help="in patient coordinates")

@@ -2,40 +2,44 @@
 
 from argparse import Namespace
 from dataclasses import replace
-from decimal import ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
 
-from ..files.dose_case import is_dose_case, read_dose_case
+from ..files.dose_case import is_dose_case
 from ..fitting.fit import fit
 from ..fitting.fit_dose import fit_dose
 from ..fitting.result import DoseFit
 from ..machine.field import Field
 from ..machine.machine import Machine
 from ..machine.sequenced import with_segments
-from ..plot.dvh import plot_dvh
-from ..plot.rendering import render
 from ..support.errors import InputError
+from .arc import run_arc
 from .inputs import (
     laid_out,
     naming,
+    read_case,
     read_fields,
     read_machine,
     wants_progress,
     with_angles,
     with_progress,
 )
-from .outputs import Results, check_outputs, deliver
-from .summary import dose_table, table
+from .outputs import Results, check_outputs, deliver, dvh_file
+from .summary import dose_lines, rounded_down, table
 
 _OPTIONS = (
     "max_segments max_mu time_penalty min_weight min_area connected effort seed time_limit workers"
 )
-_NOTABLE_STRAY = 5e-4
 
 
 def run_fit(args: Namespace) -> str:
+    if args.arc:
+        return run_arc(args)
+    if args.max_seconds is not None:
+        raise InputError("--max-seconds needs --arc")
+    if args.max_segments is None:
+        raise InputError("the following arguments are required: --max-segments, or --arc")
     check_outputs(args)
     machine = read_machine(args)
     options = {name: getattr(args, name) for name in _OPTIONS.split()}
@@ -70,9 +74,7 @@ def _fit_fields(options: dict[str, Any], machine: Machine | None, args: Namespac
 
 
 def _fit_dose(options: dict[str, Any], machine: Machine | None, args: Namespace) -> Results:
-    if len(args.files) > 1 or args.select:
-        raise InputError("a dose case is a whole plan; give it alone, and without --select")
-    case = read_dose_case(args.files[0])
+    case = read_case(args)
     _as_told(case.grid.fields(np.zeros(len(case.grid))), args)  # Fail before the work.
     options = options | {"max_per_beam": args.max_per_beam, "beams": args.beams}
     result = fit_dose(case, **options, progress=wants_progress())
@@ -80,13 +82,7 @@ def _fit_dose(options: dict[str, Any], machine: Machine | None, args: Namespace)
     fields = [fields[b] for b in sorted(args.beams)] if args.beams else fields
     rows = [[f.name, r.matrix.shape, r.delivery_time, len(r)] for f, r in with_segments(fields)]
     lines = [table(["field", "size", "time", "segments"], rows, 3), *_scores(result, args)]
-    if result.histograms:
-        lines += ["", dose_table(result.histograms)]
-    contents = {}
-    if args.dvh:
-        figure = plot_dvh(result if result.histograms else case.matrix.dose(result.fluence))
-        contents[args.dvh] = render([figure], args.dvh.suffix.lower())
-    return Results(fields, lines, files=contents)
+    return Results(fields, lines + dose_lines(result), files=dvh_file(result, case, args))
 
 
 def _as_told(fields: list[Field], args: Namespace) -> list[Field]:
@@ -98,14 +94,8 @@ def _as_told(fields: list[Field], args: Namespace) -> list[Field]:
 def _scores(result: DoseFit, args: Namespace) -> list[str]:
     score = result.objective + args.time_penalty * result.delivery_time
     penalised = f", or {score:.6g} with the penalty" * bool(args.time_penalty)
-    bound = Context(4, ROUND_FLOOR).create_decimal(result.bound)
     where = " on these beams" * bool(args.beams)
-    lines = [
+    return [
         f"The objective is {result.objective:.6g}{penalised}.",
-        f"No plan{where}, with any number of segments, scores below {bound:g}.",
+        f"No plan{where}, with any number of segments, scores below {rounded_down(result.bound)}.",
     ]
-    if result.stray >= _NOTABLE_STRAY:
-        lines.append(
-            f"{result.stray:.1%} of the light falls beside the bixels, and is not counted."
-        )
-    return lines

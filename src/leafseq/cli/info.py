@@ -10,12 +10,12 @@ import numpy as np
 
 from ..files.atomic import write_files
 from ..files.checking import check
-from ..files.dicom.reading import read_plan
+from ..files.reading import read_plan
 from ..machine.field import Field
 from ..machine.leaf_paths import LeafPace, leaf_paths
 from ..machine.machine import Machine
 from ..plans.beam import Beam
-from ..plot.control_points import plot_beams
+from ..plot.control_points import beam_pages
 from ..plot.rendering import render
 from ..support.notices import FileNotice, plain
 from ..timing.delivery_time import delivery_time
@@ -44,8 +44,7 @@ def run_info(args: Namespace) -> str:
     beams = [_facts(beam, machine, args) for beam in plan.beams]
     if args.plot:
         suffix = args.plot.suffix.lower()
-        pages = [[beam] for beam in plan.beams] if suffix == ".pdf" else [list(plan.beams)]
-        write_files({args.plot: render((plot_beams(own, machine) for own in pages), suffix)})
+        write_files({args.plot: render(beam_pages(plan.beams, machine, suffix), suffix)})
     if args.json:
         whole = {"fractions": plan.fractions, "patient_position": plan.patient_position}
         return json.dumps(whole | {"machine": machine and machine.name, "beams": beams})

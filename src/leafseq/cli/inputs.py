@@ -13,7 +13,9 @@ import numpy as np
 
 from leafseq_kernels.support.jit import Array
 
+from ..dose.case import DoseCase
 from ..files.dicom.dataset import is_dicom
+from ..files.dose_case import read_dose_case
 from ..files.machine_files import read_boundaries
 from ..files.naming import naming_errors
 from ..files.options import ReadOptions
@@ -40,6 +42,12 @@ def read_fields(args: Namespace, machine: Machine | None = None) -> list[Field]:
     if getattr(args, "dose_rate", None) is None:
         return fields
     return [f if f.dose_rate is None else replace(f, dose_rate=args.dose_rate) for f in fields]
+
+
+def read_case(args: Namespace) -> DoseCase:
+    if len(args.files) > 1 or args.select:
+        raise InputError("a dose case is a whole plan; give it alone, and without --select")
+    return read_dose_case(args.files[0])
 
 
 def read_machine(args: Namespace) -> Machine | None:

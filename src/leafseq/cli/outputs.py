@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..change.results import Tradeoff
+from ..dose.case import DoseCase
 from ..files.atomic import refuse_overwriting, write_files
 from ..files.dicom.template import read_template
 from ..files.dicom.writing import Setup, exported_to_dicom
@@ -14,6 +15,7 @@ from ..files.stored import to_json
 from ..machine.export import export
 from ..machine.field import Field
 from ..machine.machine import PRESETS, Machine
+from ..plot.dvh import Fit, plot_dvh
 from ..plot.overview import plot_plan
 from ..plot.rendering import FORMATS, render
 from ..plot.segments import plot_segmentation
@@ -68,6 +70,13 @@ def check_outputs(args: Namespace) -> None:
     )
     if args.template:
         read_template(args.template)
+
+
+def dvh_file(fit: Fit, case: DoseCase, args: Namespace) -> dict[Path, bytes]:
+    if not args.dvh:
+        return {}
+    figure = plot_dvh(fit if fit.histograms else case.matrix.dose(fit.fluence))
+    return {args.dvh: render([figure], args.dvh.suffix.lower())}
 
 
 class Results(NamedTuple):

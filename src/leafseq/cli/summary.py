@@ -1,9 +1,12 @@
 """The text that the commands print."""
 
 from argparse import Namespace
+from decimal import ROUND_FLOOR, Context
 from typing import Any
 
+from ..arcs.result import ArcFit
 from ..dose.histogram import Histogram
+from ..fitting.result import DoseFit
 from ..machine.collimator import describe_shift
 from ..machine.export import Exported
 from ..machine.field import Field
@@ -11,6 +14,8 @@ from ..machine.machine import PRESETS, Machine
 from ..machine.sequenced import with_segments
 from ..segments.segmentation import Segmentation
 from ..support.notices import plain
+
+_NOTABLE_STRAY = 5e-4
 
 
 def table(heads: list[str], rows: list[list[Any]], digits: int = 300) -> str:
@@ -27,6 +32,16 @@ def table(heads: list[str], rows: list[list[Any]], digits: int = 300) -> str:
 def dose_table(histograms: dict[str, Histogram]) -> str:
     rows = ([plain(name), *own.summary().values()] for name, own in histograms.items())
     return aligned([["dose (Gy)", *next(iter(histograms.values())).summary()], *rows])
+
+
+def dose_lines(fit: DoseFit | ArcFit) -> list[str]:
+    stray = f"{fit.stray:.1%} of the light falls beside the bixels, and is not counted."
+    lines = [stray] * (fit.stray >= _NOTABLE_STRAY)
+    return [*lines, "", dose_table(fit.histograms)] if fit.histograms else lines
+
+
+def rounded_down(bound: float) -> str:
+    return f"{Context(4, ROUND_FLOOR).create_decimal(bound):g}"
 
 
 def aligned(cells: list[list[str]]) -> str:

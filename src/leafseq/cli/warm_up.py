@@ -12,6 +12,7 @@ from leafseq_kernels.support.jit import Array
 from leafseq_kernels.support.numba_internals import is_cached
 from leafseq_kernels.timing.complexity import free_time
 
+from ..arcs.fit_arc import fit_arc
 from ..change.approximate import approximate
 from ..change.tradeoff import tradeoff
 from ..convex.best_segment import best_segment
@@ -46,6 +47,7 @@ def warm_up(dtypes: Iterable[str]) -> None:
         _read_in_place(stack.astype(dtype))
     _read_as_copies(stack[0])
     _free_fluence()
+    _arc()
 
 
 def _read_in_place(stack: Array) -> None:
@@ -97,6 +99,11 @@ def _free_fluence() -> None:
         case = DoseCase(dose, grid, lower=1, upper=1)
         case.objective(np.ones(len(grid)))
         repr(fit_fluence(case, beams=[0], time_penalty=0.1, effort=0.3))  # It shows the bound.
+
+
+def _arc() -> None:
+    grid = BixelGrid([0, 0], [0, 0], beam=[0, 1], bixel_mm=10, gantry_angles=[2, 6])
+    fit_arc(DoseCase(np.eye(2), grid, lower=9), "truebeam", max_seconds=9, effort=0.01)
 
 
 def _for_machines(case: DoseCase, field: Field) -> None:
