@@ -31,6 +31,7 @@ SCHEDULE = Schedule(
     momentum=(0.895, 0.77),
     sharpening=(0.36, 0.5),
     strain=0.65,
+    least=(0.01, 0.3, 1.0),
 )
 
 

@@ -22,6 +22,7 @@ from .cells import Cells
 from .sharpening import Sharpener
 
 _SAFE_GAIN = 1.3  # Steps with momentum are stable up to 4/3.
+_SHARP_POWER = 1.5  # A real dose matrix has a sharpness of about 0.01, and so needs no floor.
 _USUAL_SLOPE, _SLOPES = 1e-3, (0.1, 30.0)  # And the range that counts, as multiples of that.
 _SLOPE_ROUNDS, _SLOPE_GAIN = 4, 0.12  # How often it is measured, and how much each look counts.
 
@@ -44,6 +45,8 @@ class Schedule:
     """The gain of those steps for detail along the lines, and across them."""
     strain: float = 0.0
     """The spring stiffens with this power of the objective's slope, which tight limits raise."""
+    least: tuple[float, float, float] | None = None
+    """The stiffness where the dose matrix does not blur. A softer spring would swing for ever."""
     skipped: float = 0.0
     """The share of the schedule that a good start leaves out."""
     rescreen: int = 100
@@ -76,6 +79,7 @@ class Splitting:
         self.curvature = cells.curvature(objective.curvature)
         self._softness = cells.exists / np.where(self.curvature > 0, self.curvature, 1)
         self._sharpener, self._strain = None, 0.0
+        self._floor = self._sharpness() ** _SHARP_POWER if schedule.least else 0.0
         if schedule.sharpening:
             softness = self._softness.reshape(-1, *cells.ports[0].exists.shape)
             self._sharpener = Sharpener(softness, self._hessian, schedule.sharpening)
@@ -84,13 +88,12 @@ class Splitting:
 
     def run(self, start: Reals, move: Move, rounds: int, pace: Pace) -> int:
         """Begin with a free fluence on the cells, and return how many rounds were done."""
-        s, logs, count, besides = self.schedule, np.log(self.schedule.stiffness), 0, None
+        s, count, besides = self.schedule, 0, None
         force, free, ahead = np.zeros(len(start)), *np.tile(start * self.cells.exists, (2, 1))
         state = self.curvature, self._softness, force, free, ahead
         for count, share in enumerate(pace.shares(rounds), 1):
             done = s.skipped + (1 - s.skipped) * share
-            stiffness = math.exp(np.interp(done, (0, s.searching, 1), logs) + self._strain)
-            now = Round(count, done, stiffness, done < s.searching)
+            now = Round(count, done, stiffness := self._stiffness(done), done < s.searching)
             if count % s.rescreen == 0:
                 self.objective.rescreen()
             slope, light = self._both(
@@ -105,6 +108,15 @@ class Splitting:
             self._steps(state, slope, light, now)
             besides = light.besides
         return count
+
+    def _stiffness(self, done: float) -> float:
+        s = self.schedule
+
+        def now(values: tuple[float, float, float]) -> float:
+            return math.exp(np.interp(done, (0, s.searching, 1), np.log(values)))
+
+        least = self._floor * now(s.least) if s.least else 0.0
+        return max(now(s.stiffness) * math.exp(self._strain), least)
 
     def _both(
         self, gradient: Callable[[], Reals], move: Callable[[], Light | None]
@@ -129,6 +141,12 @@ class Splitting:
         steepness = np.sum(self._softness * gradient**2) / (np.sum(self.curvature * free**2) or 1)
         slope = np.clip(math.sqrt(steepness) / _USUAL_SLOPE, *_SLOPES)
         self._strain += _SLOPE_GAIN * (self.schedule.strain * math.log(slope) - self._strain)
+
+    def _sharpness(self) -> float:
+        """Return how much the objective bends for noise, over how much for an even change."""
+        noise = np.random.default_rng(0).normal(size=len(self.curvature)) * self.cells.exists
+        bent, even = np.sum(noise * self._hessian(noise)), np.sum(self.curvature * noise**2)
+        return float(np.clip(bent / (even or 1), 0, 1))
 
     def _gradient(self, fluence: Reals, besides: Reals | None) -> Reals:
         return self.cells.gathered(self.objective.follow(self.cells.to_stack(fluence, besides))[1])
