@@ -1,0 +1,296 @@
+"""Arcs, judged by the file: its dose and seconds are worked out by code apart from leafseq."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+from arc_checker import assert_deliverable, mu_in_bixels, seconds_of
+from cases import ROOT, interrupted_after, seeds
+from fit_checker import score
+from leafseq import (
+    Band,
+    BixelGrid,
+    Collimator,
+    DoseCase,
+    DoseVolume,
+    FileNotice,
+    InputError,
+    Machine,
+    check,
+    fit_arc,
+    fit_fluence,
+    read_dose_case,
+    read_plan,
+    write_dicom,
+)
+
+TRUEBEAM = Machine.preset("truebeam")
+SPEEDS = {"gantry_speed": 6, "leaf_speed": 25, "dose_rate": 600}
+COURSES = {  # Gantry angles, and the degrees that are turned.
+    "partial": ([10, 20, 30], 30),
+    "through 0": ([4, 356, 0], 12),
+    "through 180": ([175, 181, 187], 18),
+    "up to 180": ([172, 176, 180], 10),
+    "uneven": ([40, 44, 50, 55], 19.5),
+    "with a gap": ([10, 14, 18, 90, 94], 20),
+}
+
+
+def some(*values):
+    return st.sampled_from(values)
+
+
+machines = st.builds(
+    Machine,
+    some(*(Collimator(np.arange(-42, 43, width)) for width in (3, 6, 7, 12))),
+    gantry_speed=some(6, 2),
+    leaf_speed=some(25, 4),
+    dose_rate=some(600, 100),
+    transmission=some(0, 0.03),
+    dosimetric_gap=some(0, 2),
+    min_gap=some(0, 1),
+    moving_gap=some(0, 0.5, 3.5),
+    max_spread=some(None, None, 25, 33),
+    overtravel=some(None, None, 6),
+    x_jaw_overtravel=some(None, 0),
+    min_mu_per_degree=some(0, 0.1, 0.25),
+    max_control_points=some(None, None, 7),
+    interdigitation=st.booleans(),
+    x_jaws=st.booleans(),
+)
+
+
+def random_case(seed, angles=(10, 20, 30), **setting):
+    """Beams have holes, and may differ in their place."""
+    rng = np.random.default_rng(seed)
+    exists = rng.random((len(angles), 3, 5)) >= rng.choice([0, 0.15])
+    exists[:, 0, 0] = exists[:, -1, -1] = True
+    beam, y, x = np.nonzero(exists)
+    apart = rng.choice([0, 0, 6, 2.5]) * rng.integers(0, 2, (2, len(angles)))[:, beam]
+    x, y = 6 * x - rng.choice([12, 15, 3]) + apart[0], 6 * y - rng.choice([9, 6]) + apart[1]
+    grid = BixelGrid(x, y, beam=beam, bixel_mm=6, gantry_angles=angles, **setting)
+    dose, lower = (
+        rng.random((25, len(x))) * (rng.random((25, len(x))) < 0.3),
+        rng.choice([0, 9], 25),
+    )
+    bixels = SimpleNamespace(x=x, y=y, beam=beam, size=6, gantry_angles=angles)
+    return DoseCase(dose, grid, lower, lower + 2), bixels
+
+
+def assert_true_of_the_file(arc, case, bixels, path, samples=400):
+    write_dicom(path, arc)
+    mu, stray = mu_in_bixels(path, arc.machine, bixels, samples)
+    fluence, error = mu / arc.mu_per_unit, 20 / samples**2
+    assert fluence == pytest.approx(arc.fluence, abs=error * fluence.max())
+    assert score(case.dose, fluence, case.lower, case.upper, case.weights) == pytest.approx(
+        arc.objective, rel=max(error, 1e-3), abs=1e-6
+    )
+    assert stray == pytest.approx(arc.stray, abs=error)
+    assert seconds_of(path, arc.machine) == pytest.approx(arc.seconds)
+    assert read_plan(path).mu == pytest.approx(arc.mu)
+    assert arc.bound <= arc.objective
+    assert_deliverable(path, arc.machine)
+    assert check(path, arc.machine) == check(arc, arc.machine) == []
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(seeds, machines, some(*COURSES), some(1, 1.3, 4), some(None, None, 8, 30), some(1, 3.7))
+def test_the_file_delivers_what_is_reported(tmp_path, seed, machine, course, slack, budget, unit):
+    angles, degrees = COURSES[course]
+    case, bixels = random_case(seed, angles)
+    limits = {"max_seconds": slack * degrees / machine.gantry_speed, "max_mu": budget}
+    arc = fit_arc(case, machine, **limits, mu_per_unit=unit, effort=0.005, seed=seed)
+    assert_true_of_the_file(arc, case, bixels, tmp_path / "a.dcm")
+    assert sum(beam.turns.sum() for beam in arc.plan.beams) == pytest.approx(degrees)
+    assert arc.seconds <= limits["max_seconds"]
+    assert arc.mu <= (budget or np.inf)
+
+    limits["max_seconds"] *= 1 + seed % 2
+    longer = fit_arc(case, machine, **limits, mu_per_unit=unit, effort=0.002, start=arc)
+    assert longer.objective <= arc.objective
+    assert longer.seconds <= limits["max_seconds"]
+
+
+@cache
+def shipped():
+    with np.load(path := ROOT / "examples/cshape_36beam_10mm.npz") as file:
+        keys = {key: file[key] for key in ("x", "y", "beam", "gantry_angles")}
+    return read_dose_case(path), SimpleNamespace(**keys, size=10)
+
+
+@pytest.mark.compiled
+def test_a_whole_turn_on_perfect_leaves(tmp_path):
+    machine = replace(TRUEBEAM, transmission=0, dosimetric_gap=0, moving_gap=0)
+    arc = fit_arc(shipped()[0], machine, max_seconds=110, mu_per_unit=4, effort=0.5)
+    assert_true_of_the_file(arc, *shipped(), tmp_path / "a.dcm", samples=100)
+    assert arc.objective < 600  # PortPy reaches 1347.
+    assert arc.stray < 0.001
+    (beam,) = arc.plan.beams
+    assert (beam.gantry_angles[0], beam.turns.sum()) == (180, pytest.approx(360))
+    speeds = beam.turns / beam.step_seconds(machine)
+    assert speeds.min() < 3 < 5.99 < speeds.max() < 6 + 1e-9
+
+
+@pytest.mark.compiled
+def test_seconds_buy_dose_and_workers_change_nothing():
+    options = {"mu_per_unit": 4, "effort": 0.25}
+    case = shipped()[0]
+    short = fit_arc(case, "truebeam", max_seconds=60, **options)
+    long = fit_arc(case, "truebeam", max_seconds=90, start=short, **options)
+    assert long.objective < short.objective / 2
+    assert short.objective / 10 < short.bound < short.objective
+    assert fit_arc(case, "truebeam", max_seconds=60, workers=2, **options) == short
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("constraint", ["none", "icc"])
+def test_time_enough_gives_the_fluence_that_is_asked_for(constraint):
+    beam, y, x = np.indices((3, 4, 6)).reshape(3, -1)
+    grid = BixelGrid(5 * x - 12.5, 5 * y - 7.5, beam=beam, bixel_mm=5, gantry_angles=[0, 30, 60])
+    wanted = 10 + 8 * np.sin(x + y + 2 * beam)
+    case = DoseCase(sparse.eye_array(len(x)), grid, wanted, wanted)
+    arc = fit_arc(case, "truebeam", max_seconds=60, constraint=constraint)
+    assert np.linalg.norm(arc.fluence - wanted) < 0.015 * np.linalg.norm(wanted)
+    assert arc.machine == TRUEBEAM
+    strict = check(arc, replace(TRUEBEAM, interdigitation=False))
+    assert bool(strict) == (constraint == "none")
+
+
+def test_the_bound_is_tight_where_only_seconds_are_short():
+    """One open bixel in each beam gets all the MU: 10 a second, for 10 s."""
+    grid = BixelGrid([0, 0], [2.5, 2.5], beam=[0, 1], bixel_mm=5, gantry_angles=[5, 15])
+    case = DoseCase(np.eye(2), grid, lower=[70, 90])
+    machine = Machine("millennium120", **SPEEDS)
+    for limits, best in (({}, 2 * 30**2), ({"max_mu": 60}, 2 * 50**2)):
+        arc = fit_arc(case, machine, max_seconds=10, **limits, effort=0.1)
+        assert 0.9 * best < arc.bound <= best <= arc.objective < 1.01 * best
+
+
+@pytest.mark.compiled
+def test_any_goal():
+    case, _ = random_case(1)
+    voxels = np.arange(12)
+
+    def pull(dose):
+        return float(np.sum((dose[:12] - 9) ** 2)), np.pad(2 * (dose[:12] - 9), (0, 13))
+
+    plain = DoseCase(case.dose, case.grid, goals=[Band(voxels, lower=9, upper=9, weight=12)])
+    own, mixed = (
+        replace(plain, goals=goals)
+        for goals in ([pull], [*plain.goals, DoseVolume(voxels + 12, volume=0.3, upper=4)])
+    )
+    arcs = [fit_arc(c, TRUEBEAM, max_seconds=8, effort=0.3) for c in (plain, own, mixed)]
+    for each, arc in zip((plain, own, mixed), arcs, strict=True):
+        assert arc.objective == pytest.approx(each.objective(arc.fluence)[0])
+        assert arc.objective < 0.05 * each.objective(np.zeros(len(case.grid)))[0]
+    assert arcs[1].bound == -np.inf
+
+
+def test_a_result_is_a_value_and_any_fit_is_a_start():
+    case, _ = random_case(2, isocenters=(1, 2, 3), couch_angles=[10] * 3, energies=[10] * 3)
+    options = {"max_seconds": 6, "effort": 0.004}
+    arc = fit_arc(replace(case, fractions=5), "truebeam", **options)
+    assert pickle.loads(pickle.dumps(arc)) == arc
+    assert repr(arc).startswith("ArcFit(16 control points, objective=")
+    (beam,) = arc.plan.beams
+    assert (beam.couch_angle, beam.energy, arc.plan.fractions) == (10, 10, 5)
+    assert np.linalg.norm(np.subtract(beam.isocenter, (1, 2, 3))) == pytest.approx(
+        abs(beam.shift_mm)
+    )
+    with ThreadPoolExecutor(1) as pool:
+        assert fit_arc(replace(case, fractions=5), "truebeam", **options, workers=pool) == arc
+    free = fit_fluence(case, effort=0.05)
+    from_fit, from_weights = (
+        fit_arc(case, "truebeam", **options, start=start) for start in (free, free.fluence)
+    )
+    assert from_fit == from_weights != arc
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"max_seconds": 5},
+        {"max_mu": 9},
+        {"machine": "versa"},
+        {"machine": "truebeam_hd"},
+        {"constraint": "icc"},
+        {"mu_per_unit": 2},
+    ],
+    ids=str,
+)
+def test_a_start_that_breaks_the_new_limits_is_brought_within_them(tmp_path, change):
+    case, bixels = random_case(3)
+    options = {"machine": "truebeam", "max_seconds": 12, "effort": 0.003}
+    arc = fit_arc(case, **options | change, start=fit_arc(case, **options))
+    assert_true_of_the_file(arc, case, bixels, tmp_path / "a.dcm")
+    assert arc.seconds <= change.get("max_seconds", 12)
+    assert arc.mu <= change.get("max_mu", np.inf)
+
+
+def test_a_field_that_is_too_wide_is_cut_and_says_so(tmp_path):
+    beam, x = np.indices((2, 30)).reshape(2, -1)
+    places = {"x": 10.0 * x - 145, "y": np.full(60, 5.0), "beam": beam, "gantry_angles": [2, 6]}
+    case = DoseCase(np.eye(60), BixelGrid(**places, bixel_mm=10), lower=3)
+    with pytest.warns(FileNotice, match="span 300 mm.* the middle 225 mm"):
+        arc = fit_arc(case, "truebeam", max_seconds=9, effort=0.005)
+    assert_true_of_the_file(arc, case, SimpleNamespace(**places, size=10), tmp_path / "a.dcm")
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("least", [0, 0.1])
+def test_nothing_to_gain(tmp_path, least):
+    case, bixels = random_case(4)
+    case = replace(case, lower=0, upper=0)
+    arc = fit_arc(case, replace(TRUEBEAM, min_mu_per_degree=least), max_seconds=9, effort=0.1)
+    assert arc.mu == pytest.approx(30 * least, abs=0.01)
+    assert_true_of_the_file(arc, case, bixels, tmp_path / "a.dcm")
+
+
+@pytest.mark.compiled
+def test_a_time_limit_and_ctrl_c_end_endless_work():
+    case, options = random_case(5)[0], {"max_seconds": 9, "effort": 1000}
+    arc = fit_arc(case, "truebeam", **options, time_limit=0.3)
+    assert check(arc, "truebeam") == []
+    with pytest.warns(FileNotice, match="time_limit"):
+        fit_arc(case, "truebeam", **options, time_limit=1e-6)
+    with interrupted_after(0.2):
+        fit_arc(case, "truebeam", **options, workers=2)
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ({"machine": "millennium120"}, "millennium120 has no gantry_speed, which an arc needs"),
+        ({"machine": Machine("hd120", gantry_speed=6)}, "no leaf_speed and no dose_rate"),
+        ({"machine": "halcyon"}, "two layers"),
+        ({"machine": replace(TRUEBEAM, max_control_points=3)}, "needs 4 control points"),
+        ({"max_seconds": 4.9}, "max_seconds is 4.9, but truebeam needs 5 s to turn 30°"),
+        ({"max_seconds": np.inf}, "max_seconds"),
+        ({"max_mu": 2}, "max_mu is 2, but truebeam needs 3 MU"),
+        ({"mu_per_unit": 0}, "mu_per_unit"),
+        ({"constraint": "tgc"}, "constraint"),
+        ({"start": [1, 2]}, "start"),
+        ({"gantry_angles": None}, "beam 0 has no gantry angle"),
+        ({"gantry_angles": [10, 20, 370]}, "beam 0 and beam 2 are both at the gantry angle 10"),
+        ({"couch_angles": [0, 0, 90]}, "couch angle of beam 2 is 90"),
+        ({"collimator_angles": [0, 5, 0]}, "collimator angle of beam 1"),
+        ({"isocenters": np.eye(3)}, "isocentre of beam 1"),
+        ({"beam": [0, 0, 0], "gantry_angles": [0]}, "the case has one beam"),
+        ({"x": [300, 305, 310]}, "beyond the collimator"),
+    ],
+)
+def test_errors(setting, message):
+    places = {"x": [0, 5, 10], "y": [0, 0, 0], "beam": [0, 1, 2], "gantry_angles": [10, 20, 30]}
+    own = {k: v for k, v in setting.items() if k in places or k.endswith(("angles", "centers"))}
+    case = DoseCase(np.eye(3), BixelGrid(**places | own, bixel_mm=5), lower=1)
+    options = {key: value for key, value in setting.items() if key not in own}
+    with pytest.raises(InputError, match=message):
+        fit_arc(case, **{"machine": "truebeam", "max_seconds": 9, "effort": 1000} | options)
