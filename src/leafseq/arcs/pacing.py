@@ -51,6 +51,28 @@ class Allowance(NamedTuple):
         shares: Reals = total * self.degrees / self.degrees.sum()
         return shares
 
+    def nearest(self, wanted: Reals, softness: Reals, least: Reals, taken: Reals) -> Reals:
+        """Return the weights within the seconds and MU. A price lowers each by its `softness`.
+
+        `taken` is the seconds that each step needs for its gantry and its leaves. The weight that
+        fits into them costs no time. Seconds may be short, or MU, or both.
+        """
+        room = self.rate * taken
+        spare, least = self.rate * self.seconds - room.sum(), np.minimum(least, room)
+        extra, free = _cut(wanted - room, softness, spare), self.most - least.sum()
+        weights: Reals = wanted.clip(least, room) + extra
+        if weights.sum() <= self.most:
+            return weights
+        weights = least + _cut(wanted - least, softness, free)
+        if (weights - room).clip(0).sum() <= spare:
+            return weights
+        return least + extra + _cut(wanted - least, softness, free - extra.sum(), room - least)
+
+    def durations(self, weights: Reals, taken: Reals) -> Reals:
+        """Return what each step may last. Seconds that none needs are spread evenly."""
+        needed = np.maximum(taken, weights / self.rate)
+        return needed + self.evenly(max(0, self.seconds - needed.sum()))
+
 
 def check_allowance(
     course: Course, machine: Machine, max_seconds: float, max_mu: float
@@ -84,48 +106,14 @@ def check_allowance(
     return Allowance(degrees, shortest, least, speeds, rate, seconds, most)
 
 
-class Pacer:
-    """Finds the weights nearest to those wanted, by a price on seconds and another on MU."""
-
-    def __init__(self, allowance: Allowance) -> None:
-        self.allowance, self._price_of_time = allowance, 0.0
-
-    def weights(self, wanted: Reals, softness: Reals, least: Reals, taken: Reals) -> Reals:
-        """A unit of price lowers each weight by its `softness`.
-
-        `taken` is the seconds that each step needs for its gantry and its leaves. The weight that
-        fits into them costs no time.
-        """
-        a = self.allowance
-        room = a.rate * taken
-        spare, least = a.rate * a.seconds - room.sum(), np.minimum(least, room)
-
-        def at(price_of_mu: float, price_of_time: float) -> Reals:
-            asked = wanted - price_of_mu * softness
-            dear = np.maximum(room, asked - price_of_time * softness)
-            return np.maximum(least, np.minimum(asked, dear))
-
-        price_of_mu = 0.0
-        if a.most < a.rate * a.seconds:
-            timely = at(0, self._price_of_time)
-            price_of_mu = _cut(timely - least, softness, a.most - least.sum())[0]
-        asked = np.maximum(least, wanted - price_of_mu * softness)
-        self._price_of_time, extra = _cut(np.maximum(asked - room, 0), softness, spare)
-        weights = np.minimum(asked, room) + extra
-        return least + _cut(weights - least, softness, a.most - least.sum())[1]
-
-    def seconds(self, weights: Reals, taken: Reals) -> Reals:
-        """Return what each step may last. Seconds that none needs are spread evenly."""
-        a = self.allowance
-        needed = np.maximum(taken, weights / a.rate)
-        return needed + a.evenly(max(0, a.seconds - needed.sum()))
-
-
-def _cut(amounts: Reals, softness: Reals, total: float) -> tuple[float, Reals]:
-    """Return the least price at which the amounts add up to no more than a total, and those."""
-    if amounts.sum() <= (total := max(total, 0)):
-        return 0.0, amounts
-    order = np.argsort(-amounts / softness)
-    price = float(((amounts[order].cumsum() - total) / softness[order].cumsum()).max())
-    left = np.maximum(amounts - price * softness, 0)
-    return price, left * min(1, total / (left.sum() or 1))
+def _cut(amounts: Reals, softness: Reals, total: float, caps: Reals | float = np.inf) -> Reals:
+    """Lower the amounts by the least price at which they fit a total, each from 0 to its cap."""
+    kept: Reals = amounts.clip(0, caps)
+    if kept.sum() <= (total := max(total, 0)):
+        return kept
+    knots = np.concatenate([amounts, amounts - kept]) / np.tile(softness, 2)
+    order = np.argsort(-knots)
+    knots, slopes = knots[order], np.concatenate([softness, -softness])[order].cumsum()
+    sums = (slopes[:-1] * (knots[:-1] - knots[1:])).clip(0).cumsum()
+    kept = (amounts - np.interp(total, np.append(0, sums), knots) * softness).clip(0, kept)
+    return kept * min(1.0, total / (float(kept.sum()) or 1))

@@ -16,7 +16,7 @@ from ..fitting.splitting import Light, Round, Schedule, Splitting
 from ..machine.leaf_paths import GRAIN
 from ..support.running import Pace
 from .frame import Frame
-from .pacing import Allowance, Pacer
+from .pacing import Allowance
 from .starts import Motion
 
 _FAINT = 1e-6  # Of a cell's importance: the least that a step's light counts as.
@@ -97,7 +97,7 @@ class _State:
 
     def __init__(self, problem: Problem, curvature: Reals) -> None:
         self.problem, self.allowance, layout = problem, problem.allowance, problem.frame.layout
-        self.pacer, self.rng = Pacer(problem.allowance), np.random.default_rng(problem.seed)
+        self.rng = np.random.default_rng(problem.seed)
         self.layout = layout._replace(importance=curvature.reshape(layout.holes.shape))
         self.typical = float(curvature.sum() / max(1, np.count_nonzero(curvature))) or 1.0
         leaves, self.weights = problem.start
@@ -105,7 +105,9 @@ class _State:
         light, sums = np.zeros((lines, steps, n), np.float32), np.zeros((lines, steps, 2))
         self.paths = Paths(leaves.astype(np.float32, "C"), light, sums)
         self.even = self.allowance.evenly(self.weights.sum())
-        self.seconds = self.pacer.seconds(self.weights, self.allowance.taken(self.paths.leaves))
+        self.seconds = self.allowance.durations(
+            self.weights, self.allowance.taken(self.paths.leaves)
+        )
         self._move_leaves(np.zeros(len(curvature)), 0.0, np.zeros((lines, 0, CHOICES)), False)
         self.delivered = self._delivered()
 
@@ -165,8 +167,8 @@ class _State:
         wanted = (self.weights + pull * softness) * (bend > 0) * (self.allowance.degrees > 0)
         least = np.maximum(self.allowance.least, s.floor * self.even * searching)
         taken = self.allowance.taken(self.paths.leaves, 1 - s.squeeze * searching)
-        self.weights = self.pacer.weights(wanted, softness, least, taken)
-        self.seconds = self.pacer.seconds(self.weights, taken)
+        self.weights = self.allowance.nearest(wanted, softness, least, taken)
+        self.seconds = self.allowance.durations(self.weights, taken)
 
     def _delivered(self) -> Reals:
         cells = np.zeros(self.layout.holes.size)

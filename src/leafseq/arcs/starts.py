@@ -11,7 +11,7 @@ from ..machine.leaf_paths import GRAIN
 from ..plans.plan import Plan
 from .course import Course, places_of
 from .frame import Frame
-from .pacing import Allowance, Pacer
+from .pacing import Allowance
 
 _SWEEPS = 8.0  # One way, in a whole turn.
 _NARROWEST = 0.25  # Of a window, as a share of its line. Less would only add leaks.
@@ -58,11 +58,11 @@ def following(
 
 def _legal(leaves: Reals, wanted: Reals, allowance: Allowance, share: float) -> Motion:
     """Leaves get the seconds for a share of their travel first, as far as there are any."""
-    pacer, path, shortest = Pacer(allowance), leaves.astype(np.float32, "C"), allowance.shortest
+    path, shortest = leaves.astype(np.float32, "C"), allowance.shortest
     extra, spare = allowance.taken(path, share) - shortest, allowance.seconds - shortest.sum()
     needed = np.maximum(extra, wanted / allowance.rate - shortest).sum()
     taken = shortest + extra * (min(1, spare / needed) if needed else 0)
     softness = np.maximum(wanted, wanted.mean() / 1000) if wanted.any() else np.ones(len(wanted))
-    weights = pacer.weights(wanted, softness, allowance.least, taken)
-    slow_down(path, allowance.reach(pacer.seconds(weights, taken)))
+    weights = allowance.nearest(wanted, softness, allowance.least, taken)
+    slow_down(path, allowance.reach(allowance.durations(weights, taken)))
     return Motion(path.astype(np.float64), weights)
