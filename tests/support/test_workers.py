@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -16,6 +17,7 @@ from leafseq import (
     segment,
     segment_many,
 )
+from leafseq.support.workers import Crew
 
 STACK = uniform((9, 5, 6), 12)
 
@@ -127,3 +129,19 @@ def test_dask_runs_a_call_again_after_it_has_failed():
             with pytest.raises(InputError, match=r"fields\[0\]"):
                 segment_many([[[-1]], *fields[1:]], constraint="icc", workers=client.get_executor())
             assert segment_many(fields, constraint="icc", workers=client.get_executor()) == expected
+
+
+@pytest.mark.parametrize(("parts", "turns"), [(1, 1), (5, 1), (7, 4), (40, 4)])
+def test_a_crew_covers_each_part_once(parts, turns):
+    done = []
+    with Crew(3) as crew:
+        crew.share(lambda own, start, stop: own.extend(range(start, stop)), (done,), parts, turns)
+    assert sorted(done) == list(range(parts))
+
+
+def test_a_call_runs_beside_another_or_else_after_it():
+    begun = threading.Event()
+    with Crew(1) as crew:
+        assert crew.beside(lambda: begun.wait(60), begun.set) == (True, None)
+        busy = crew.pool.submit(crew.beside, threading.get_ident, threading.get_ident)
+        assert len(set(busy.result())) == 1

@@ -1,0 +1,144 @@
+"""The steps of an arc's search, against brute force and convex solvers."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog, minimize
+
+from cases import seeds
+from leafseq import BixelGrid, DoseCase, Machine, fit_arc
+from leafseq.arcs.pacing import Allowance
+from leafseq_kernels.arcs.detours import NODES, Lattice, find_detour
+from leafseq_kernels.arcs.light import Layout, Paths
+from leafseq_kernels.arcs.moves import Fences, Goal, move_lines, scratch_for
+from leafseq_kernels.support.jit import lean_kernel
+
+WIDTH, COLUMNS = 20, 8
+EDGES = np.r_[-70, -60:61:WIDTH, 70].astype(np.float32)
+NO_DETOUR = Lattice(np.zeros(0, np.float32), np.zeros(0, np.int64))
+
+
+def layout_of(rng, sectors, lines, half=0.0, leak=0.0):
+    shape = max(sectors) + 1, lines, COLUMNS
+    holes = rng.random(shape) * (rng.random(shape) < 0.3)
+    edges, origins = np.tile(EDGES, (shape[0], 1)), np.full(shape[0], -60.0)
+    crowds, sizes = np.bincount(sectors).astype(float), (float(WIDTH), half, leak)
+    return Layout(np.array(sectors), crowds, edges, origins, *sizes, rng.random(shape), holes)
+
+
+def sampled_light(layout, start, end):
+    """For openings [..., side] at the two ends of a step."""
+    moments = ((np.arange(200) + 0.5) / 200)[:, None]
+    ends = start[..., None, :] * (1 - moments) + end[..., None, :] * moments
+    opened = np.diff(EDGES.clip(ends[..., :1] - layout.half, ends[..., 1:] + layout.half))
+    return (opened.mean(axis=-2) + layout.leak * np.diff(EDGES)) / WIDTH
+
+
+@given(seeds, st.sampled_from([(0, 0), (0, 1)]), st.booleans(), st.sampled_from([0, 3]))
+def test_a_line_takes_the_best_of_its_paths(seed, sectors, icc, gap):
+    rng = np.random.default_rng(seed)
+    layout = layout_of(rng, sectors, 3, *rng.choice([0, 1.0], 2) * [4, 0.05])
+    middle = rng.integers(-45, 46) + rng.integers(-6, 7, (3, 1))
+    leaves = (middle + rng.integers(2, 9, (3, 3, 2)) * [-1, 1]).astype(np.float32)
+    paths = Paths(leaves.copy(), np.zeros((3, 2, COLUMNS), np.float32), np.zeros((3, 2, 2)))
+    fences = Fences(np.array([[-66.0, 55], [-55, 66]]), float(gap), icc, rng.uniform(18, 50, 2))
+    weights, lack = rng.random(2), rng.normal(size=layout.holes.shape)
+    offsets = np.tile(np.r_[0, rng.integers(-40, 41, 3)], (3, 1, 1)).astype(np.float32)
+    for own in (offsets[:, :0].copy(), offsets):  # The first only sets the light.
+        goal = Goal(weights, lack.ravel(), 0.3, own, NO_DETOUR)
+        move_lines(layout, fences, goal, paths, scratch_for(paths), (1, 2, 1))
+
+    def cost(k, start, end):
+        """Each step of a sector answers for its share of what the sector lacks."""
+        sector, old = sectors[k], sampled_light(layout, *leaves[1, k : k + 2])
+        crowd, change = (
+            layout.crowds[sector],
+            weights[k] * (sampled_light(layout, start, end) - old),
+        )
+        misfit = crowd * layout.importance[sector, 1] * (change - lack[sector, 1] / crowd) ** 2
+        total = (misfit + 0.3 * layout.holes[sector, 1] * change).sum(axis=-1)
+        return np.where(abs(end - start).max(axis=-1) <= fences.reach[k], total, np.inf)
+
+    choices = []
+    for own, beside in zip(leaves[1], leaves[::2].swapaxes(0, 1), strict=True):
+        most, least = (beside[:, 1].min(), beside[:, 0].max()) if icc else (55, -55)
+        left = (own[0] + offsets[1, 0]).clip(-66, min(most, 55))
+        right = (own[1] + offsets[1, 0]).clip(max(least, -55), 66)
+        choices.append(np.array([(a, b) for a in left for b in right if a + gap <= b]))
+    first, second = (cost(k, choices[k][:, None], choices[k + 1][None]) for k in range(2))
+    found = paths.leaves[1]
+    assert cost(0, *found[:2]) + cost(1, *found[1:]) == pytest.approx(
+        (first[..., None] + second).min(), abs=1e-3
+    )
+    assert all(own.tolist() in listed.tolist() for own, listed in zip(found, choices, strict=True))
+    assert paths.light[1] == pytest.approx(sampled_light(layout, found[:-1], found[1:]), abs=1e-3)
+    assert np.array_equal(paths.leaves[::2], leaves[::2])
+
+
+@pytest.mark.compiled
+def test_a_detour_is_the_best_path_on_its_lattice():
+    @lean_kernel
+    def detour(layout, terms, lattice, values, rows, path):
+        find_detour(layout, terms, lattice, values, rows, path)
+
+    rng, nodes = np.random.default_rng(0), np.linspace(-70, 70, NODES, dtype=np.float32)
+    states = np.array(list(itertools.combinations_with_replacement(range(NODES), 2)))
+    opened = np.diff(EDGES.clip(nodes[states[:, :1]], nodes[states[:, 1:]]))
+    apart = abs(states[:, None] - states).max(axis=2)
+    for hop in (0, 1, 5, 31):
+        terms = rng.normal(size=(2, 2, COLUMNS)).astype(np.float32) * np.float32([[0.01], [1]])
+        costs = (terms[:, 1] - terms[:, 0] * np.diff(EDGES)) @ opened.T
+        scratch = [np.empty(s, np.float32) for s in ((2, NODES, NODES), (4, NODES), (3, 2))]
+        detour(layout_of(rng, [0, 0], 1), terms, Lattice(nodes, np.array([0, hop])), *scratch)
+        first, last = (abs(nodes[states] - scratch[2][k]).max(axis=1).argmin() for k in (0, 2))
+        best = np.where(apart <= hop, costs[0][:, None] + costs[1], np.inf).min()
+        assert costs[0, first] + costs[1, last] == pytest.approx(best, abs=1e-3)
+        assert apart[first, last] <= hop
+
+
+@given(seeds, st.sampled_from([0.3, 0.7, 0.85, 1]), st.sampled_from([1, 1.2, 3]))
+def test_weights_are_the_nearest_within_seconds_and_mu(seed, share, slack):
+    """At the nearest point, no other point of the set lies further down the gradient."""
+    rng, steps = np.random.default_rng(seed), 6
+    taken, least = rng.uniform(1, 2, steps), rng.uniform(0, 0.3, steps)
+    wanted, softness = rng.uniform(-2, 12, steps), rng.uniform(0.5, 2, steps)
+    ones, seconds = np.ones(steps), slack * taken.sum()
+    allowance = Allowance(ones, taken, least, ones, 2, seconds, share * 2 * seconds)
+    weights = allowance.nearest(wanted, softness, least, taken)
+    assert (weights >= least).all()
+    assert weights.sum() <= allowance.most + 1e-9
+    assert np.maximum(taken, weights / 2).sum() <= seconds + 1e-9
+    assert allowance.durations(weights, taken).sum() == pytest.approx(seconds)
+    slope, eye = (weights - wanted) / softness, np.eye(steps)
+    rows = np.block([[eye, -2 * eye], [ones, 0 * ones], [0 * ones, ones]])
+    limits = np.r_[0 * ones, allowance.most, seconds]
+    bounds = [(low, None) for low in (*least, *taken)]
+    assert slope @ weights < linprog(np.r_[slope, 0 * ones], rows, limits, bounds=bounds).fun + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_is_below_the_best_arc_of_instant_leaves(seed):
+    """That is a convex program, with a weight for each opening of a row in each sector."""
+    rng, (beam, x) = np.random.default_rng(seed), np.indices((3, 3)).reshape(2, -1)
+    grid = BixelGrid(5 * x, np.full(9, 2.5), beam=beam, bixel_mm=5, gantry_angles=[3, 9, 15])
+    dose, wanted = rng.random((12, 9)) * (rng.random((12, 9)) < 0.4), rng.uniform(10, 40, 12)
+    openings = np.array([[a <= j < b for j in range(3)] for b in range(4) for a in range(b)])
+    doses = np.hstack([dose @ np.kron(np.eye(3), openings.T), np.zeros((12, 3))])  # Then seconds.
+    in_time = np.hstack([np.kron(np.eye(3), np.full(6, -0.1)), np.eye(3)])
+    best = (
+        minimize(
+            lambda v: np.sum((doses @ v - wanted) ** 2) / 1000,
+            np.repeat([0, 1], [18, 3]),
+            bounds=[(0, None)] * 18 + [(1, None)] * 3,
+            constraints={"type": "ineq", "fun": lambda v: np.r_[in_time @ v, 3.5 - v[18:].sum()]},
+            options={"ftol": 1e-12, "maxiter": 500},
+        ).fun
+        * 1000
+    )
+    machine = Machine("millennium120", gantry_speed=6, leaf_speed=1000, dose_rate=600)
+    arc = fit_arc(DoseCase(dose, grid, wanted, wanted), machine, max_seconds=3.5, effort=0.1)
+    assert 0.5 * best < arc.bound <= best * (1 + 1e-6)
+    assert best * (1 - 1e-6) <= arc.objective < 1.25 * best
