@@ -56,7 +56,7 @@ def two_workers(function, options):
 
 
 def all_comparisons():
-    folders = ["timing", "change", "segments", "convex", "plans", "dose", "fitting"]
+    folders = ["timing", "change", "segments", "convex", "plans", "dose", "fitting", "arcs"]
     modules = [importlib.import_module(f"benchmarks.{name}.comparisons") for name in folders]
     return [comparison for module in modules for comparison in module.COMPARISONS]
 

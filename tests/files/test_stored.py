@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 import json
 import os
 
@@ -6,8 +8,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases import FIVE_WAY, HARD, ROOT, SWEEP, fields_with_delta
-from leafseq import Field, Geometry, InputError, fit, read, segment, verify, write_json
+from cases import DATA, FIVE_WAY, HARD, ROOT, SWEEP, fields_with_delta, needs_data
+from leafseq import (
+    Beam,
+    Field,
+    Geometry,
+    InputError,
+    Layer,
+    Plan,
+    fit,
+    read,
+    read_plan,
+    segment,
+    verify,
+    write_json,
+)
 
 FORMAT_1 = ROOT / "tests/stored/format1.json"
 
@@ -113,3 +128,66 @@ def test_format_3_still_opens_and_is_written_again(tmp_path):
     assert field.fluence == pytest.approx(np.array([[10, 10, 1], [1, 10, 10]]), abs=1e-5)
     write_json(tmp_path / "a.json", fields)
     assert read(tmp_path / "a.json") == fields
+
+
+STORED_PLAN = ROOT / "tests/stored/format3_plan.json"
+
+
+def test_a_stored_plan_still_opens_and_is_written_alike(tmp_path):
+    plan = read_plan(STORED_PLAN)
+    (arc,) = plan.beams
+    assert (plan.fractions, arc.name, arc.isocenter, arc.shift_mm) == (5, "arc", (1, 2, 0.5), 2.5)
+    assert (arc.mu.tolist(), arc.turns.tolist()) == ([0, 4, 9.5], [4, 4])
+    assert arc.jaws.tolist() == [[-np.inf, np.inf, -5, 5]] * 3
+    assert arc.layers[0].right.tolist() == [[5, 6], [7, 8], [9, 10.25]]
+    write_json(tmp_path / "a.json", plan)
+    written, stored = (json.loads(own.read_text()) for own in (tmp_path / "a.json", STORED_PLAN))
+    assert written == {key: stored[key] for key in ("format", "plan")}
+    with pytest.raises(InputError, match="it holds fields, for read, and no plan"):
+        read_plan(FORMAT_1)
+    with pytest.raises(InputError, match="fraction_group is 2"):
+        read_plan(STORED_PLAN, fraction_group=2)
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["files/halcyon_arcs", "faults/two_dose_rates"])
+def test_a_real_plan_loses_nothing_as_json(tmp_path, name):
+    write_json(tmp_path / "a.json", plan := read_plan(DATA / f"{name}.dcm"))
+    assert (found := read_plan(tmp_path / "a.json")) == plan
+    assert found.left_out == plan.left_out
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"mu": [0, 4, 3]}, "mu falls"),
+        ({"mu": [0, True, 3]}, "mu must hold finite numbers"),
+        ({"gantry_angles": [0, None, 3]}, "gantry_angles must hold finite numbers"),
+        ({"jaws": [[None, 5, -5, 5]] * 3}, "a pair of jaws must be finite"),
+        ({"layers": [{"left": []}]}, r"layers\[0\] lacks 'boundaries'"),
+        ({"layers": 3}, "layers must be a list"),
+        ({"wedge": 30}, "unknown key 'wedge'"),
+    ],
+)
+def test_a_damaged_plan_is_refused(tmp_path, change, message):
+    document = json.loads(STORED_PLAN.read_text())
+    document["plan"]["beams"][0].update(change)
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=rf"a.json: plan.beams\[0\].*{message}"):
+        read_plan(tmp_path / "a.json")
+
+
+def test_any_value_in_a_plan_gives_a_plan_or_an_input_error(tmp_path):
+    values = [None, True, -1, 1e99, 10**400, "a", [], [[]], ["a"], [1, 2, 3], [[1], 2], {}, [{}]]
+    opened = 0
+    for depth, kind in enumerate((Plan, Beam, Layer)):
+        for key, value in itertools.product(kind.__dataclass_fields__, values):
+            document = json.loads(STORED_PLAN.read_text())
+            beam = document["plan"]["beams"][0]
+            (document["plan"], beam, beam["layers"][0])[depth][key] = value
+            (tmp_path / "a.json").write_text(json.dumps(document))
+            with contextlib.suppress(InputError):
+                write_json(tmp_path / "b.json", plan := read_plan(tmp_path / "a.json"))
+                assert read_plan(tmp_path / "b.json") == plan
+                opened += 1
+    assert 20 < opened < 100
