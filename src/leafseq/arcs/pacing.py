@@ -115,5 +115,6 @@ def _cut(amounts: Reals, softness: Reals, total: float, caps: Reals | float = np
     order = np.argsort(-knots)
     knots, slopes = knots[order], np.concatenate([softness, -softness])[order].cumsum()
     sums = (slopes[:-1] * (knots[:-1] - knots[1:])).clip(0).cumsum()
-    kept = (amounts - np.interp(total, np.append(0, sums), knots) * softness).clip(0, kept)
-    return kept * min(1.0, total / (float(kept.sum()) or 1))
+    price = np.interp(total, np.append(0, sums), knots)
+    lowered: Reals = (amounts - price * softness).clip(0, kept)
+    return lowered * min(1.0, total / (float(lowered.sum()) or 1))
