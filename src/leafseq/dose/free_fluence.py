@@ -86,7 +86,9 @@ class _Spring:
         self.score, self.apart = self.best[0], math.inf
 
     def __call__(self, function: Smooth, fluence: Reals) -> tuple[float, Reals]:
-        (value, gradient), (quick, extension) = function(fluence), self._ends(fluence)
+        (value, gradient), (quick, extension) = self._objective.meanwhile(
+            partial(function, fluence), partial(self._ends, fluence)
+        )
         # At a proximal point, the penalty is the product of that point with the force.
         value += self.stiffness * float(np.sum(extension * (quick + extension / 2)))
         return value, gradient + self.stiffness * extension

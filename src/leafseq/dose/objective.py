@@ -1,13 +1,14 @@
 """The objective on some beams, in units of its own scale, with a quick gradient."""
 
 import copy
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
 from leafseq_kernels.support.jit import Array, Ints, Reals
 
-from ..support.workers import Crew
+from ..support.workers import Crew, Result, Second
 from .goals import Goal
 from .prepared import Prepared
 from .prescription import Other
@@ -94,6 +95,16 @@ class Objective:
         self.rescreen()
         self.passes.move_to(change)
         return self.passes.bands(self.rows.springs)[1] / self._steepest
+
+    def meanwhile(
+        self, own: Callable[[], Result], other: Callable[[], Second]
+    ) -> tuple[Result, Second]:
+        """Make a call that passes over the matrix, and one that does not need it.
+
+        Where a pass is long, another thread makes the second.
+        """
+        crew = self.passes.crew
+        return crew.beside(own, other) if crew else (own(), other())
 
     def forces(self) -> Reals:
         """Return the gradient in the rows' dose, at the last fluence."""

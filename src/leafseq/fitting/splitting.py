@@ -91,14 +91,17 @@ class Splitting:
         s, count, besides = self.schedule, 0, None
         force, free, ahead = np.zeros(len(start)), *np.tile(start * self.cells.exists, (2, 1))
         state = self.curvature, self._softness, force, free, ahead
+
+        def follow(now: Round) -> Light | None:
+            return move(free + force / now.stiffness, now)
+
         for count, share in enumerate(pace.shares(rounds), 1):
             done = s.skipped + (1 - s.skipped) * share
-            now = Round(count, done, stiffness := self._stiffness(done), done < s.searching)
+            now = Round(count, done, self._stiffness(done), done < s.searching)
             if count % s.rescreen == 0:
                 self.objective.rescreen()
-            slope, light = self._both(
-                partial(self._gradient, ahead, besides),
-                partial(move, free + force / stiffness, now),
+            slope, light = self.objective.meanwhile(
+                partial(self._gradient, ahead, besides), partial(follow, now)
             )
             if light is None:
                 pace.tick(1)
@@ -117,13 +120,6 @@ class Splitting:
 
         least = self._floor * now(s.least) if s.least else 0.0
         return max(now(s.stiffness) * math.exp(self._strain), least)
-
-    def _both(
-        self, gradient: Callable[[], Reals], move: Callable[[], Light | None]
-    ) -> tuple[Reals, Light | None]:
-        """Neither needs the other. Where a pass is long, another thread moves the leaves."""
-        crew = self.objective.passes.crew
-        return crew.beside(gradient, move) if crew else (gradient(), move())
 
     def _steps(self, state: Cellwise, slope: Reals, light: Light, now: Round) -> None:
         s, (free, ahead), kept, gain = self.schedule, state[3:], 1.0, 0.0

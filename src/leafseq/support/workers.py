@@ -15,7 +15,7 @@ from .spelling import label
 
 Workers: TypeAlias = int | Executor
 Result = TypeVar("Result")
-Other = TypeVar("Other")
+Second = TypeVar("Second")
 
 _POLL = 0.1  # Seconds.
 
@@ -74,7 +74,9 @@ class Crew:
             if not future.cancel():
                 future.result()
 
-    def beside(self, own: Callable[[], Result], other: Callable[[], Other]) -> tuple[Result, Other]:
+    def beside(
+        self, own: Callable[[], Result], other: Callable[[], Second]
+    ) -> tuple[Result, Second]:
         """Make two calls: the second on another thread, if one is idle before the first ends."""
         futures, result = self._offer([other]), own()
         return result, futures[0].result() if futures and not futures[0].cancel() else other()
