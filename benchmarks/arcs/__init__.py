@@ -1,0 +1,1 @@
+"""Which leaf paths are best while the gantry turns?"""

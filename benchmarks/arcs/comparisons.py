@@ -1,0 +1,36 @@
+"""How an arc's cost grows with its sectors, and falls with a second worker."""
+
+import warnings
+from functools import cache, partial
+
+import leafseq
+
+from ..dose.phantom import phantom
+from ..harness import limit, rival
+from ..inputs import QUICK
+
+
+@cache
+def synthetic_case(sectors):
+    dose, grid, goals = phantom(beams=sectors // (10 if QUICK else 1), voxel_mm=20 if QUICK else 6)
+    return leafseq.DoseCase(dose, grid, **goals)
+
+
+def fitting(case, machine="truebeam", **options):
+    warnings.filterwarnings("ignore", "the rows are shifted")
+    options = {"max_seconds": 90, "mu_per_unit": 4, "effort": 0.005 if QUICK else 1} | options
+    return partial(leafseq.fit_arc, case, machine, **options)
+
+
+def growth():
+    return [fitting(synthetic_case(sectors)) for sectors in (180, 90)]
+
+
+def two_workers():
+    return [fitting(synthetic_case(90), workers=count) for count in (2, 1)]
+
+
+COMPARISONS = [
+    limit("`fit_arc`, 180 sectors", "90, of a synthetic case", growth),
+    rival("`fit_arc`, 90 sectors, two workers", "one", two_workers),
+]
