@@ -60,7 +60,14 @@ def angles():
     leafseq.plot_angles(fits).savefig(HERE / "angles.png", dpi=70)
 
 
+def arc():
+    case = leafseq.read_dose_case(HERE.parent / "examples/cshape_36beam_10mm.npz")
+    fit = leafseq.fit_arc(case, "truebeam", max_seconds=90, mu_per_unit=4)
+    leafseq.plot_plan(fit).savefig(HERE / "arc.png", dpi=70)
+
+
 if __name__ == "__main__":
+    arc()
     angles()
     fitted()
     concepts()

@@ -72,15 +72,14 @@ def test_beams_keep_their_place(problem):
 def test_the_readmes_example_on_a_small_case(tmp_path, monkeypatch):
     code, more = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     coarse = 'pln.prop_dose_calc = {"dose_grid": {"resolution": dict.fromkeys("xyz", 8)}}\n'
-    code = code.replace('"bixel_width": 5', '"bixel_width": 10').replace(
-        "stf = ", coarse + "stf = "
-    )
+    code = code.replace("    stf = ", f"    {coarse}    stf = ")
+    code = code.replace("bixel_mm=5", "bixel_mm=10").replace("tg119(36", "tg119(12")
     monkeypatch.chdir(tmp_path)
     exec(code, made := {})
-    plan = made["plan"]
-    assert check("plan.dcm", "truebeam") == []
-    assert sum(mu[-1] for mu, *_ in beams_of("plan.dcm")) == pytest.approx(plan.mu)
-    assert plan.histograms["OuterTarget"].mean == pytest.approx(50, abs=1)
+    for name in "plan", "arc":
+        assert check(f"{name}.dcm", "truebeam") == []
+        assert sum(mu[-1] for mu, *_ in beams_of(f"{name}.dcm")) == pytest.approx(made[name].mu)
+        assert made[name].histograms["OuterTarget"].mean == pytest.approx(50, abs=1)
     exec(more, made)
     assert sum(len(own) > 0 for own in made["plan"].apertures) == len(made["chosen"].beams) == 7
 
