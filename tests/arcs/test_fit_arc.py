@@ -164,6 +164,7 @@ def test_time_enough_gives_the_fluence_that_is_asked_for(constraint):
     assert bool(strict) == (constraint == "none")
 
 
+@pytest.mark.compiled
 def test_the_bound_is_tight_where_only_seconds_are_short():
     """One open bixel in each beam gets all the MU: 10 a second, for 10 s."""
     grid = BixelGrid([0, 0], [2.5, 2.5], beam=[0, 1], bixel_mm=5, gantry_angles=[5, 15])

@@ -14,6 +14,7 @@ from reference import fewest_segments, legal_masks, row_splits
 constraints = st.sampled_from(SWEEP)
 
 
+@pytest.mark.compiled
 @given(fields(rows=8, columns=10, tops=(2, 20, 10**6)), constraints)
 def test_greedy_is_repeatable_and_no_worse_than_the_sweep(field, constraint):
     result = segment(field, constraint=constraint)

@@ -22,6 +22,7 @@ from leafseq.support.workers import Crew
 STACK = uniform((9, 5, 6), 12)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("workers", [1, 3, -1, np.int64(2)])
 def test_results_come_in_order(workers):
     fields = [*STACK, FIVE_WAY, [1, 2]]
