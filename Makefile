@@ -5,7 +5,7 @@ READY := .venv/.ready
 PYRADPLAN := .venv/pyradplan
 PYMEDPHYS := .venv/pymedphys
 
-.PHONY: demo test lint peers bench compare
+.PHONY: demo test lint peers solvers bench compare
 
 demo: $(USER_READY)
 	@mkdir -p demo
@@ -24,7 +24,9 @@ lint: $(READY)
 
 # Peers for the benchmarks, never dependencies. PortPy's licence is non-commercial, so it is installed
 # only on request; one file of it is used, which needs NumPy alone.
-peers: $(READY) $(PYRADPLAN)/.ready $(PYMEDPHYS)/.ready
+peers: solvers $(PYRADPLAN)/.ready $(PYMEDPHYS)/.ready
+
+solvers: $(READY)
 	$(BIN)/pip install --quiet ortools osqp python-sat
 	$(BIN)/pip install --quiet --no-deps portpy==1.2.0
 
@@ -38,14 +40,14 @@ compare: $(READY)
 # pyRadPlan needs older releases of NumPy and pydantic, so it has an environment of its own.
 $(PYRADPLAN)/.ready: $(READY)
 	$(PYTHON) -m venv $(PYRADPLAN)
-	$(PYRADPLAN)/bin/pip install --quiet pyRadPlan==0.5.0 'pydantic==2.12.*' pytest hypothesis \
-		--editable '.[plot,dicom]'
+	$(PYRADPLAN)/bin/pip install --quiet --no-compile pyRadPlan==0.5.0 'pydantic==2.12.*' \
+		pytest hypothesis --editable '.[plot,dicom]'
 	touch $@
 
 # pymedphys reads our plans in a test. It needs an older pydicom.
 $(PYMEDPHYS)/.ready: $(READY)
 	$(PYTHON) -m venv $(PYMEDPHYS)
-	$(PYMEDPHYS)/bin/pip install --quiet pymedphys==0.41.0 numpy scipy 'pydicom<3'
+	$(PYMEDPHYS)/bin/pip install --quiet --no-compile pymedphys==0.41.0 numpy scipy 'pydicom<3'
 	touch $@
 
 $(USER_READY): pyproject.toml
