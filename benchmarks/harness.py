@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 import leafseq
 
 from .inputs import QUICK, clinical, field
@@ -71,6 +73,17 @@ def best_times(calls):
         best = [min(b, t.timeit(n) / n) for b, t, n in zip(best, timers, counts, strict=True)]
         rounds += 1
     return best
+
+
+def over_seeds(call, seeds, evaluate):
+    """Return each seed's result, and the median cost: in seconds, and in calls of `evaluate`."""
+    results, costs = [], []
+    for seed in range(seeds):
+        start = time.perf_counter()
+        results.append(call(seed=seed))
+        seconds = time.perf_counter() - start
+        costs.append((seconds, seconds / min(timeit.repeat(evaluate, number=1, repeat=20))))
+    return results, *np.median(costs, axis=0)
 
 
 def grid(*axes):

@@ -5,8 +5,6 @@ of objective and gradient.
 """
 
 import sys
-import time
-import timeit
 from pathlib import Path
 
 import numpy as np
@@ -14,25 +12,20 @@ import numpy as np
 import leafseq
 
 from ..fitting.comparisons import evaluation, example_case
-from ..harness import print_row
+from ..harness import over_seeds, print_row
 from ..inputs import EXAMPLES
 from .comparisons import fitting
 
 
 def row(call, evaluate):
-    arcs, times, units = [], [], []
-    for seed in range(3):
-        start = time.perf_counter()
-        arcs.append(call(seed=seed))
-        times.append(time.perf_counter() - start)
-        units.append(min(timeit.repeat(evaluate, number=1, repeat=20)))
+    arcs, seconds, evaluations = over_seeds(call, 3, evaluate)
     values = [arc.objective for arc in arcs]
     return (
         f"{np.mean(values):.0f} ({min(values):.0f} to {max(values):.0f})",
         f"{int(max(arc.bound for arc in arcs))}",
         f"{np.mean([arc.mu for arc in arcs]):.0f}",
-        f"{np.median(times):.1f} s",
-        f"{np.median(np.divide(times, units)):.0f}",
+        f"{seconds:.1f} s",
+        f"{evaluations:.0f}",
     )
 
 

@@ -4,8 +4,6 @@ Three seeds for each case, and one for synthetic cases of ever more candidates.
 """
 
 import sys
-import time
-import timeit
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +12,7 @@ import numpy as np
 import leafseq
 from leafseq.dose.beam_sets import equally_spaced
 
-from ..harness import print_row
+from ..harness import over_seeds, print_row
 from ..inputs import EXAMPLES
 from .peers import bands_in_scipy
 from .phantom import phantom
@@ -24,14 +22,11 @@ def print_choice(name, case, count, seeds):
     spaced = equally_spaced(case.grid, count, np.zeros(0, int))
     even = leafseq.fit_fluence(case, beams=spaced, effort=2).objective
     function = bands_in_scipy(case.dose, case.lower, case.upper, case.weights)
-    evaluation, values, costs = partial(function, np.ones(len(case.grid))), [], []
-    for seed in range(seeds):
-        start = time.perf_counter()
-        values.append(leafseq.choose_beams(case, count, seed=seed).objective)
-        seconds = time.perf_counter() - start
-        costs.append((seconds, seconds / min(timeit.repeat(evaluation, number=1, repeat=20))))
+    evaluation = partial(function, np.ones(len(case.grid)))
+    choose = partial(leafseq.choose_beams, case, count)
+    fits, seconds, evaluations = over_seeds(choose, seeds, evaluation)
+    values = [fit.objective for fit in fits]
     found = " to ".join(dict.fromkeys(f"{value:.0f}" for value in (min(values), max(values))))
-    seconds, evaluations = np.median(costs, axis=0)
     beams = f"{count} of {case.grid.shape[0]}"
     print_row(name, beams, f"{even:.0f}", found, f"{seconds:.1f}", f"{evaluations:.0f}")
 

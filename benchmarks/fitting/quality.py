@@ -5,13 +5,12 @@ gradient.
 """
 
 import sys
-import time
-import timeit
 import warnings
+from functools import partial
 
 import numpy as np
 
-from ..harness import print_row
+from ..harness import over_seeds, print_row
 from ..inputs import QUICK
 from .comparisons import evaluation, example_case, fitting, on_leaky_leaves
 
@@ -28,15 +27,11 @@ def main(*path):
     for leaves, effort in ROWS:
         call = fitting(*case, **LEAVES[leaves])
         call(effort=0.002)
-        results, costs = [], []
-        for seed in range(5):
-            start = time.perf_counter()
-            results.append(call(effort=effort / (100 if QUICK else 1), seed=seed))
-            seconds = time.perf_counter() - start
-            costs.append(seconds / min(timeit.repeat(evaluation(*case), number=1, repeat=20)))
+        call = partial(call, effort=effort / (100 if QUICK else 1))
+        results, _, evaluations = over_seeds(call, 5, evaluation(*case))
         values = [result.objective for result in results]
         spread = f"{np.mean(values):.1f} ({min(values):.1f} to {max(values):.1f})"
-        print_row(str(effort), leaves, f"{np.median(costs):.0f}", spread, f"{results[0].bound:.1f}")
+        print_row(str(effort), leaves, f"{evaluations:.0f}", spread, f"{results[0].bound:.1f}")
 
 
 if __name__ == "__main__":
