@@ -88,6 +88,7 @@ def test_an_overview_fits_a_screen(count):
     figure = plot_plan(results[:count])
     assert (figure.get_size_inches() <= (16, 9)).all()
     assert sum(len(axes.images) for axes in figure.axes) == count
+    assert figure.get_tightbbox().x1 == pytest.approx(figure.get_figwidth())
 
 
 def test_leaf_paths_are_drawn_for_the_lit_rows():
@@ -108,8 +109,7 @@ def case_and_fit():
 
 def texts(figure):
     figure.savefig(io.BytesIO())
-    cells = [c for axes in figure.axes for t in axes.tables for c in t.get_celld().values()]
-    return {text.get_text() for text in [*figure.findobj(Text), *(c.get_text() for c in cells)]}
+    return {text.get_text() for text in figure.findobj(Text)}
 
 
 def test_a_fit_for_a_machine_is_drawn_in_millimetres_and_mu():
@@ -117,11 +117,21 @@ def test_a_fit_for_a_machine_is_drawn_in_millimetres_and_mu():
     for given in (result.fields[0], result.apertures[0]):
         found = texts(figure := plot_segmentation(given))
         assert {"x (mm)", "MU", "leaf number", "31", "1: 30 MU"} <= found
-        assert "gantry 40°, 1 segments, 30 MU" in figure.get_suptitle()
+        assert "gantry 40°, 1 segment, 30 MU" in figure.get_suptitle()
         assert images(figure)["delivered"] == [pytest.approx([30, 30], abs=0.01)]
     assert "0 segments" in plot_segmentation(result.fields[1]).get_suptitle()
     for figure in (plot_plan(result), plot_segmentation(result)):
-        assert {"1 of 2 fields, 1 segments, 30 MU", "30 MU"} <= texts(figure)
+        assert {"1 of 2 fields, 1 segment, 30 MU", "30 MU"} <= texts(figure)
+
+
+@pytest.mark.parametrize("count", [2, 30])
+def test_a_legend_covers_neither_curves_nor_table(count):
+    names = [f"a structure with a long name {k}" for k in range(count)]
+    figure = plot_dvh(np.arange(count), np.arange(count), names)
+    figure.draw_without_rendering()
+    boxes = [own.get_tightbbox() for own in (*figure.axes, *figure.texts)]
+    assert figure.legends[0].get_window_extent().count_overlaps(boxes) == 0
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.get_points())
 
 
 def test_a_fits_histogram_has_its_goals_and_figures():

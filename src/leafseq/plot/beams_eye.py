@@ -16,7 +16,7 @@ from .drawing import LEAF, LIGHT, short
 
 JAW = "#e4572e"
 _MARGIN = 0.04  # Of a tile, for the leaves that stand at the field's edge.
-_PITCH = 1.2, 1.3  # Of the tiles.
+PITCH = 1.2, 1.3  # Of the tiles, whose window is 1 by 1.
 
 
 class Shapes(NamedTuple):
@@ -133,11 +133,16 @@ def _number_leaves(axes: Any, boundaries: Reals) -> None:
     numbers.set_ylabel("leaf number")
 
 
-def draw_tiles(axes: Any, shapes: Shapes, labels: list[str], across: int, window: Reals) -> None:
-    """Draw a segment for each label. All share one axes: one each would be many times slower."""
+def draw_tiles(
+    canvas: Any, transform: Any, shapes: Shapes, labels: list[str], across: int, window: Reals
+) -> None:
+    """Draw a segment for each label on a figure or an axes, rightwards and down from the origin.
+
+    An axes for each would be many times slower.
+    """
     collections = require("matplotlib.collections", "plot")
     line, place = np.divmod(np.arange(len(labels))[:, np.newaxis], across)
-    x0, y0 = _PITCH[0] * place, -_PITCH[1] * line
+    x0, y0 = 0.1 + PITCH[0] * place, 0.05 - PITCH[1] * (line + 1)
 
     def x(position: Any) -> Any:
         return x0 + np.clip((position - window[0]) / np.ptp(window[:2]), -_MARGIN, 1 + _MARGIN)
@@ -149,7 +154,7 @@ def draw_tiles(axes: Any, shapes: Shapes, labels: list[str], across: int, window
         corners = np.broadcast_arrays(start, low, stop, low, stop, high, start, high)
         seen = (corners[2] > corners[0]) & (corners[5] > corners[1])
         polygons = np.stack(corners, axis=-1)[seen].reshape(-1, 4, 2)
-        axes.add_collection(collections.PolyCollection(polygons, **style))
+        canvas.add_artist(collections.PolyCollection(polygons, transform=transform, **style))
 
     rows, left, right = (y(shapes.boundaries[:-1]), y(shapes.boundaries[1:])), *map(x, shapes[:2])
     ends, height = (x(-np.inf), x(np.inf)), (y(-np.inf), y(np.inf))
@@ -168,12 +173,11 @@ def draw_tiles(axes: Any, shapes: Shapes, labels: list[str], across: int, window
             bars(*cover, facecolors="white", alpha=0.7, linewidths=0)
         bars(x(a), x(b), y(c), y(d), facecolors="none", edgecolors=JAW, linewidths=0.7)
     if shapes.in_mm and window[0] <= 0 <= window[1] and window[2] <= 0 <= window[3]:
-        axes.scatter(x(0), y(0), marker="+", color=JAW, s=25, linewidths=1, zorder=3)
-    for k, label in enumerate(labels):
-        axes.text(x0[k, 0] + 0.5, y0[k, 0] + 1.04 + _MARGIN, label, ha="center", size=8)
-    axes.set(xlim=(-0.1, _PITCH[0] * across - 0.1), ylim=(y0.min() - 0.05, 1.25), aspect="equal")
-    axes.set_anchor("NW")
-    axes.set_axis_off()
+        cross = {"marker": "+", "markersize": 5, "linestyle": "", "color": JAW}
+        marks = require("matplotlib.lines", "plot").Line2D(x(0), y(0), transform=transform, **cross)
+        canvas.add_artist(marks)
+    for label, (at, up) in zip(labels, np.hstack([x0 + 0.5, y0 + 1.04 + _MARGIN]), strict=True):
+        canvas.text(at, up, label, ha="center", size=8, transform=transform)
 
 
 def key(fields: list[Field], window: Reals) -> str:

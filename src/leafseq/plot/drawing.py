@@ -29,6 +29,16 @@ def add_box(figure: "Figure", x: float, y: float, wide: float, high: float, **ki
     return figure.add_axes((x / width, y / height, wide / width, high / height), **kind)
 
 
+def units_at(figure: "Figure", x: float, y: float, wide: float, high: float) -> Any:
+    """Return the transform that puts the unit square where `add_box` would, without slow axes."""
+    inches = require("matplotlib.transforms", "plot").Affine2D().scale(wide, high).translate(x, y)
+    return inches.scale(*1 / figure.get_size_inches()) + figure.transFigure
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
 def short(value: Any) -> str:
     return str(value) if isinstance(value, numbers.Integral) else f"{value:.4g}"
 
@@ -37,5 +47,5 @@ def describe(result: Delivery) -> str:
     if isinstance(result, Trajectory):
         return f"{len(result)} control points, {result.mu:.4g} MU"
     if isinstance(result, PlacedApertures):
-        return f"{len(result)} segments, {result.mu:.4g} MU"
-    return f"{len(result)} segments, time {short(result.delivery_time)}"
+        return f"{counted(len(result), 'segment')}, {result.mu:.4g} MU"
+    return f"{counted(len(result), 'segment')}, time {short(result.delivery_time)}"

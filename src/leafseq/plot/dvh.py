@@ -15,7 +15,7 @@ from ..support.arrays import check_nonnegative, numeric
 from ..support.errors import InputError
 from ..support.extras import require
 from ..support.notices import plain
-from .drawing import new_figure
+from .drawing import AS_TYPED, add_box, new_figure, units_at
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,8 @@ Fit: TypeAlias = DoseFit | FluenceFit | ArcFit
 _STYLES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))]
 _COLOURS = "tab10", "tab20"
 _MARKED = np.array([0.95, 0.1])
-_CURVES, _TABLE_LINE = 4.2, 0.22  # Inches.
+_WIDTH, _CURVES, _TABLE_LINE = 8, 4.2, 0.22  # Inches.
+_LEFT, _BELOW, _SPACE = 0.65, 0.55, 0.1  # Beside the curves.
 
 
 def plot_dvh(
@@ -61,12 +62,18 @@ def plot_dvh(
         if name in plan
     ]
     table = _TABLE_LINE * (len(curves) + 1)
-    figure = new_figure(8, _CURVES + table)
-    axes, below = np.ravel(figure.subplots(2, height_ratios=[_CURVES - 0.6, table]))
+    figure = new_figure(_WIDTH, _CURVES + table, laid_out=False)
+    axes = add_box(figure, _LEFT, table + _BELOW, 1, _CURVES - _BELOW - _SPACE)
     _draw_curves(axes, curves, list(plans))
-    _draw_table(below, curves, several=len(plans) > 1)
-    for text in figure.legend(loc="outside right upper").get_texts():
-        text.set_parse_math(False)
+    legend = figure.legend(loc="upper right")
+    for text in legend.get_texts():
+        text.set(**AS_TYPED)
+    taken = legend.get_window_extent().transformed(figure.dpi_scale_trans.inverted())
+    full = _WIDTH - _LEFT - 3 * _SPACE
+    wide, box = max(full - taken.width, full / 2), axes.get_position()
+    axes.set_position((box.x0, box.y0, wide / _WIDTH, box.height))
+    cells = units_at(figure, _LEFT, table, wide if taken.y0 < table else full, -_TABLE_LINE)
+    _draw_table(figure, cells, curves, several=len(plans) > 1)
     return figure
 
 
@@ -119,14 +126,17 @@ def _draw_curves(axes: Any, curves: list[tuple[str, str, Histogram]], labels: li
     axes.grid(alpha=0.3)
 
 
-def _draw_table(axes: Any, curves: list[tuple[str, str, Histogram]], several: bool) -> None:
+def _draw_table(
+    figure: "Figure", cells: Any, curves: list[tuple[str, str, Histogram]], several: bool
+) -> None:
+    """In `cells`, the table is 1 wide, and each line 1 further down."""
     rows = [["Gy", *curves[0][2].summary()]]
     for name, label, own in curves:
-        rows.append([(plain(name)[:24] + f", {label[:20]}" * several), *own.summary().values()])
-    widths = [0.44, *[0.14] * (len(rows[0]) - 1)]
-    table = axes.table(rows, colWidths=widths, bbox=(0, 0, 1, 1), edges="open")
-    table.auto_set_font_size(False)
-    for (row, column), cell in table.get_celld().items():
-        cell.set_text_props(size=9, parse_math=False, ha="right" if column else "left")
-        cell.visible_edges = "" if row else "B"
-    axes.set_axis_off()
+        rows.append([(plain(name)[:32] + f", {label[:20]}" * several), *own.summary().values()])
+    style = {"transform": cells, "size": 9, **AS_TYPED}
+    for line, (name, *figures) in enumerate(rows):
+        figure.text(0, line + 0.6, name, **style)
+        for place, text in enumerate(reversed(figures)):
+            figure.text(1 - 0.13 * place, line + 0.6, text, ha="right", **style)
+    rule = require("matplotlib.lines", "plot").Line2D
+    figure.add_artist(rule([0, 1], [0.9, 0.9], transform=cells, color="black", linewidth=1))

@@ -1,7 +1,9 @@
 """A whole plan on one screen."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..arcs.result import Planned, plan_of
 from ..machine.field import Delivery, Field
@@ -9,8 +11,10 @@ from ..machine.machine import Machine, as_machine
 from ..machine.sequenced import Fitted, Sequenced, with_segments
 from ..machine.trajectory import Trajectory
 from ..support.errors import InputError
+from ..support.extras import require
 from ..support.notices import plain
 from .beams_eye import (
+    PITCH,
     angles,
     draw_image,
     draw_tiles,
@@ -21,14 +25,14 @@ from .beams_eye import (
     window_of,
 )
 from .control_points import plot_beams
-from .drawing import AS_TYPED, add_box, describe, new_figure
+from .drawing import AS_TYPED, add_box, counted, describe, new_figure, short, units_at
 from .trajectory import draw_paths, spaced_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH, _MAX_HEIGHT, _CELL, _LABEL = (5.5, 16.0), 9.0, 1.0, 1.6  # Inches.
-_HEAD, _FOOT = 0.4, 0.75
+_HEAD, _FOOT, _ONE_LINE = 0.4, 0.35, 7.5
 _MAX_LINES, _MAX_FIELDS, _MAX_PATHS = 10, 60, 8
 
 
@@ -63,14 +67,15 @@ def plot_plan(fields: Sequenced | Planned, machine: Machine | str | None = None)
     width, height = max(_WIDTH[0], blocks * block), min(_HEAD + _FOOT + lines * cell, _MAX_HEIGHT)
     figure = new_figure(width, height, laid_out=False)
     figure.suptitle(_title(pairs, len(every)), y=1 - 0.1 / height, fontweight="bold")
+    # Notebooks crop a figure to its content, and do not count the tiles.
+    page = require("matplotlib.patches", "plot").Rectangle((0, 0), 1, 1, fill=False, linewidth=0)
+    figure.add_artist(page)
 
     box = partial(add_box, figure)
     in_mu = all(mu_per_unit(result) for _, result in pairs)
     images = [r.matrix * r.scale * ((in_mu and mu_per_unit(r)) or 1) for _, r in pairs]
-    brightest, placed = (
-        max(image.max() for image in images) or 1,
-        [f for f, _ in pairs if f.geometry],
-    )
+    brightest = max(image.max() for image in images) or 1
+    placed = [field for field, _ in pairs if field.geometry]
     for k, ((field, result), image) in enumerate(zip(pairs, images, strict=True)):
         x, y = k // lines * block + _LABEL, _FOOT + (lines - 1 - k % lines) * cell
         shown, window = min(across, len(result)), window_of(placed if field.geometry else [field])
@@ -90,25 +95,34 @@ def plot_plan(fields: Sequenced | Planned, machine: Machine | str | None = None)
                 draw_paths(axes, result, row, window[:2])
                 axes.set(xticks=[], yticks=[])
         elif shown:
-            tiles, shapes = (
-                box(x + 0.9 * cell, y, across * tile, cell),
-                shapes_of(field, result, shown),
-            )
-            draw_tiles(tiles, shapes, weight_labels(result, shown), across, window)
-    bar = box(0.3, _FOOT - 0.2, _LABEL + 0.4, 0.08)
-    figure.colorbar(drawn, cax=bar, orientation="horizontal")
-    bar.tick_params(labelsize=8)
-    bar.set_xlabel("MU" if in_mu else "fluence", size=8, labelpad=1)
+            tiles = units_at(figure, x + 0.9 * cell, y + cell, tile / PITCH[0], tile / PITCH[0])
+            shapes = shapes_of(field, result, shown)
+            draw_tiles(figure, tiles, shapes, weight_labels(result, shown), across, window)
+    _draw_scale(figure, drawn, "MU" if in_mu else "(fluence)")
     if placed:
-        text = key(placed, window_of(placed)).replace("; ", ";\n")
-        figure.text((_LABEL + 1) / width, (_FOOT - 0.1) / height, text, size=8, va="top")
+        text = key(placed, window_of(placed))
+        text = text.replace("; ", ";\n") if width < _ONE_LINE else text
+        figure.text((_LABEL + 1) / width, _FOOT / 2 / height, text, size=8, va="center")
     return figure
 
 
+def _draw_scale(figure: "Figure", image: Any, unit: str) -> None:
+    """A colour bar with its two ends named. Matplotlib's takes as long as a whole field."""
+    bar, edges = units_at(figure, 0.3, _FOOT / 2 - 0.04, 1.1, 0.08), np.linspace(0, 1, 65)
+    colours = image.cmap((edges[1:] + edges[:-1]) / 2)
+    mesh = require("matplotlib.collections", "plot").QuadMesh
+    corners = np.dstack(np.meshgrid(edges, [0, 1]))
+    figure.add_artist(mesh(corners, antialiased=False, facecolors=colours, transform=bar))
+    style = {"transform": bar, "size": 8, "va": "center_baseline"}
+    figure.text(-0.04, 0.5, "0", ha="right", **style)
+    figure.text(1.04, 0.5, f"{short(image.norm.vmax)} {unit}", **style)
+
+
 def _title(pairs: list[tuple[Field, Delivery]], count: int) -> str:
-    fields = f"{len(pairs)} of {count} fields" if len(pairs) < count else f"{count} fields"
+    fields = f"{len(pairs)} of " * (len(pairs) < count) + counted(count, "field")
     if not (total := sum(len(result) for field, result in pairs if field.trajectory is None)):
         return f"{fields}, the paths of some leaf pairs"
+    both = f"{fields}, {counted(total, 'segment')}"
     if all(mu_per_unit(result) for _, result in pairs):
-        return f"{fields}, {total} segments, {sum(getattr(r, 'mu', 0) for _, r in pairs):.5g} MU"
-    return f"{fields}, {total} segments and their weights"
+        return f"{both}, {sum(getattr(r, 'mu', 0) for _, r in pairs):.5g} MU"
+    return f"{both} and {'their weights' if total > 1 else 'its weight'}"

@@ -17,6 +17,7 @@ from ..support.arrays import check_nonnegative, one_field
 from ..support.errors import InputError
 from ..support.notices import plain
 from .beams_eye import (
+    PITCH,
     angles,
     draw_fluence,
     draw_tiles,
@@ -77,7 +78,8 @@ def plot_segmentation(
     panels, count = 1 + differs + (curve is not None), min(len(result), _MAX_SEGMENTS)
     alone = panels == 1 and len(title) <= _SHORT_TITLE
     across = min(max(count, _ACROSS[0]), _ACROSS[-1]) if alone else _ACROSS[-1]
-    lower = 0.4 + _LINE * -(-count // across)
+    lines = -(-count // across)
+    lower = 0.4 + _LINE * lines
     figure = new_figure(_TILE * across, _TOP_ROW + lower)
     figure.suptitle(title, fontweight="bold", **AS_TYPED)
     top, bottom = cast(Any, figure.subfigures(2, height_ratios=[_TOP_ROW - 0.3, lower], hspace=0))
@@ -87,13 +89,12 @@ def plot_segmentation(
     if curve is not None:
         draw_curve(row[-1], curve)
     if count:
-        axes, window, word = (
-            bottom.subplots(),
-            window_of([field]),
-            "weight " * (not mu_per_unit(result)),
-        )
+        axes, window = bottom.subplots(), window_of([field])
+        axes.set(xlim=(0, PITCH[0] * across), ylim=(-PITCH[1] * lines, 0), aspect=1, anchor="NW")
+        axes.set_axis_off()
+        word = "weight " * (not mu_per_unit(result))
         labels = [f"{k}: {word}{own}" for k, own in enumerate(weight_labels(result, count), 1)]
-        draw_tiles(axes, shapes_of(field, result, count), labels, across, window)
+        draw_tiles(axes, axes.transData, shapes_of(field, result, count), labels, across, window)
         some = f"The first {count} of {len(result)} segments. " * (count < len(result))
         axes.set_title(some + key([field], window), size=9, loc="left")
     return figure
