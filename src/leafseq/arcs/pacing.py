@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leafseq_kernels.arcs.rationing import ration
 from leafseq_kernels.support.jit import Array, Reals
 
 from ..machine.leaf_paths import GRAIN
@@ -106,15 +107,8 @@ def check_allowance(
     return Allowance(degrees, shortest, least, speeds, rate, seconds, most)
 
 
-def _cut(amounts: Reals, softness: Reals, total: float, caps: Reals | float = np.inf) -> Reals:
+def _cut(amounts: Reals, softness: Reals, total: float, caps: Reals | None = None) -> Reals:
     """Lower the amounts by the least price at which they fit a total, each from 0 to its cap."""
-    kept: Reals = amounts.clip(0, caps)
-    if kept.sum() <= (total := max(total, 0)):
-        return kept
-    knots = np.concatenate([amounts, amounts - kept]) / np.tile(softness, 2)
-    order = np.argsort(-knots)
-    knots, slopes = knots[order], np.concatenate([softness, -softness])[order].cumsum()
-    sums = (slopes[:-1] * (knots[:-1] - knots[1:])).clip(0).cumsum()
-    price = np.interp(total, np.append(0, sums), knots)
-    lowered: Reals = (amounts - price * softness).clip(0, kept)
-    return lowered * min(1.0, total / (float(lowered.sum()) or 1))
+    kept = np.empty(len(amounts))
+    ration(amounts, softness, abs(amounts) if caps is None else caps, max(total, 0.0), kept)
+    return kept
