@@ -49,7 +49,7 @@ def test_a_line_takes_the_best_of_its_paths(seed, sectors, icc, gap):
     offsets = np.tile(np.r_[0, rng.integers(-40, 41, 3)], (3, 1, 1)).astype(np.float32)
     for own in (offsets[:, :0].copy(), offsets):  # The first only sets the light.
         goal = Goal(weights, lack.ravel(), 0.3, own, NO_DETOUR)
-        move_lines(layout, fences, goal, paths, scratch_for(paths), (1, 2, 1))
+        move_lines(layout, fences, goal, paths, scratch_for(paths), (1, 2), np.zeros(1, np.int64))
 
     def cost(k, start, end):
         """Each step of a sector answers for its share of what the sector lacks."""

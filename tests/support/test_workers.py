@@ -4,7 +4,10 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
 
+import numba
 import numpy as np
 import pytest
 
@@ -17,7 +20,8 @@ from leafseq import (
     segment,
     segment_many,
 )
-from leafseq.support.workers import Crew
+from leafseq.support.workers import Crew, share
+from leafseq_kernels.support.claims import claim
 
 STACK = uniform((9, 5, 6), 12)
 
@@ -132,12 +136,43 @@ def test_dask_runs_a_call_again_after_it_has_failed():
             assert segment_many(fields, constraint="icc", workers=client.get_executor()) == expected
 
 
-@pytest.mark.parametrize(("parts", "turns"), [(1, 1), (5, 1), (7, 4), (40, 4)])
-def test_a_crew_covers_each_part_once(parts, turns):
-    done = []
+@numba.njit(nogil=True)
+def tally(counts, counter):
+    while True:
+        part = claim(counter)
+        if part >= len(counts):
+            return
+        counts[part] += 1
+
+
+@pytest.mark.parametrize("parts", [range(1), range(5), range(3, 7), range(100_000)])
+def test_each_part_is_claimed_once(parts):
+    counts = np.zeros(parts.stop, int)
     with Crew(3) as crew:
-        crew.share(lambda own, start, stop: own.extend(range(start, stop)), (done,), parts, turns)
-    assert sorted(done) == list(range(parts))
+        for own in (crew, None):
+            share(own, partial(tally, counts), parts)
+    assert counts.tolist() == [0] * parts.start + [2] * len(parts)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("error", [None, ValueError, KeyboardInterrupt])
+def test_the_thread_that_is_done_first_helps_the_other(order, error):
+    begun, both, threads = threading.Barrier(2, timeout=60), threading.Barrier(2, timeout=60), []
+
+    def work(owner):
+        both.wait()
+        threads.append(threading.get_ident())
+        if error and threading.get_ident() != owner:
+            raise error
+
+    def sharing():
+        begun.wait()
+        crew.share(partial(work, threading.get_ident()), 2)
+
+    with pytest.raises(error) if error else nullcontext(), Crew(2) as crew:
+        crew.beside(*[sharing, begun.wait][::order])
+    assert len(set(threads)) == 2
+    assert threading.get_ident() in threads
 
 
 def test_a_call_runs_beside_another_or_else_after_it():

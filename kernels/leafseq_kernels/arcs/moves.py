@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import Array, Reals, helper, inline, lean_kernel
+from ..support.claims import claim
+from ..support.jit import Array, Ints, Reals, helper, inline, lean_kernel
 from ..support.lanes import extremes, fill, get, larger, load, put, select, smaller, store, zeros
 from ..support.shuffles import repeated, tiled
 from ..support.vector_type import Vector
@@ -214,11 +215,15 @@ def move_lines(
     goal: Goal,
     paths: Paths,
     scratch: Scratch,
-    lines: tuple[int, int, int],
+    lines: tuple[int, int],
+    counter: Ints,
 ) -> None:
-    """Improve the paths of a range of lines, and renew their light."""
+    """Claim lines, improve their paths and renew their light. `lines` is the first and a stride."""
     (terms, places), sweeps = scratch[:2], goal.offsets.shape[1]
-    for line in range(*lines):
+    while True:
+        line = lines[0] + lines[1] * claim(counter)
+        if line >= len(paths.leaves):
+            return
         _price(layout, paths.light, goal, line, terms)
         for sweep in range(sweeps):
             offsets = load(goal.offsets, (line * sweeps + sweep) * CHOICES, zeros(places, CHOICES))

@@ -9,6 +9,7 @@ Cost: O(p³) for a block of p bixels, and O(p²) to apply it.
 
 from typing import TypeAlias
 
+from ..support.claims import claim
 from ..support.jit import Array, Ints, Reals, helper, lean_kernel
 from ..support.lanes import fill, get, load, put, store, total, zeros
 from .strips import LARGEST, WIDE, Strips
@@ -57,11 +58,14 @@ def add_rows(
 
 
 @lean_kernel
-def invert(blocks: Blocks, ridge: Reals, start: int, stop: int) -> None:
-    """Add the ridge to some lower triangles, and replace them by their whole inverses."""
+def invert(blocks: Blocks, ridge: Reals, stop: int, counter: Ints) -> None:
+    """Claim lower triangles, add the ridge, and replace them by their whole inverses."""
     (members, matrices, column), p = blocks, blocks[0].shape[1]
     zero = zeros(matrices, WIDE)
-    for block in range(start, stop):
+    while True:
+        block = claim(counter)
+        if block >= stop:
+            return
         count, base = 0, block * p * p
         while count < p and members[block, count] >= 0:
             matrices[block, count, count] += get(ridge, members[block, count])

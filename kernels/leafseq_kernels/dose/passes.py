@@ -9,6 +9,7 @@ Cost: O(entries of the rows that are due + rows).
 
 from typing import TypeAlias
 
+from ..support.claims import claim
 from ..support.jit import Array, Ints, Reals, inline, lean_kernel, specialised
 from ..support.lanes import fill, get, load, put, store, total, zeros
 from ..support.vector_type import Vector
@@ -118,10 +119,13 @@ def _part(
 
 @lean_kernel
 def run_parts(
-    strips: Strips, terms: Terms, screen: Screen, fluence: Array, sums: Sums, start: int, stop: int
+    strips: Strips, terms: Terms, screen: Screen, fluence: Array, sums: Sums, counter: Ints
 ) -> None:
-    """Fill in some parts' sums. With an empty screen, only pull with the given forces."""
-    for part in range(start, stop):
+    """Claim parts, and fill in their sums. With an empty screen, only pull with the forces."""
+    while True:
+        part = claim(counter)
+        if part >= len(sums[2]):
+            return
         if strips[0].shape[1] == WIDE:
             _part(strips, terms, screen, fluence, sums, part, zeros(fluence, WIDE))
         else:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from leafseq_kernels.arcs.detours import NODES, Lattice
 from leafseq_kernels.arcs.light import Paths, add_up, slow_down
 from leafseq_kernels.arcs.moves import CHOICES, Fences, Goal, move_lines, scratch_for
-from leafseq_kernels.support.jit import Reals
+from leafseq_kernels.support.jit import Ints, Reals
 
 from ..dose.objective import Objective
 from ..fitting.splitting import Light, Round, Schedule, Splitting
 from ..machine.leaf_paths import GRAIN
 from ..support.running import Pace
+from ..support.workers import share
 from .frame import Frame
 from .pacing import Allowance
 from .starts import Motion
@@ -32,6 +34,7 @@ SCHEDULE = Schedule(
     sharpening=(0.36, 0.5),
     strain=0.65,
     least=(0.01, 0.3, 1.0),
+    long_moves=True,
 )
 
 
@@ -150,16 +153,12 @@ class _State:
         goal = Goal(self.weights, lack, toll, offsets.astype(np.float32, "C"), lattice)
         slow_down(self.paths.leaves, fences.reach)
 
-        def work(first: int, every: int, start: int, stop: int) -> None:
-            own = first + every * start, min(first + every * stop, lines), every
-            move_lines(self.layout, fences, goal, self.paths, scratch_for(self.paths), own)
+        def work(own: tuple[int, int], counter: Ints) -> None:
+            move_lines(self.layout, fences, goal, self.paths, scratch_for(self.paths), own, counter)
 
         for first in range(every := 1 + icc):
-            count, crew = len(range(first, lines, every)), self.problem.objective.crew
-            if crew and count > 1:
-                crew.share(work, (first, every), count)
-            else:
-                work(first, every, 0, count)
+            count = len(range(first, lines, every))
+            share(self.problem.objective.crew, partial(work, (first, every)), range(count))
 
     def _move_weights(self, searching: bool) -> None:
         s, (bend, pull) = SETTINGS, self.paths.sums.sum(axis=0).T

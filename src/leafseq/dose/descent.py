@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from leafseq_kernels.dose.blocks import PADDED, Blocks, add_rows, invert
 from leafseq_kernels.dose.quasi_newton import DIRECTION, LANES, LINES, PAIRS, find_direction
-from leafseq_kernels.support.jit import Reals
+from leafseq_kernels.support.jit import Ints, Reals
 
 from ..support.clock import Deadline
+from ..support.workers import share
 from .objective import Objective
 from .prescription import UndefinedError
 
@@ -47,11 +49,15 @@ def blocks_for(objective: Objective, stiffness: float) -> Blocks:
     for k in range(0, len(rows), step):
         own = rows[k : k + step], bends[k : k + step] / objective.flatter
         add_rows(objective.strips, *own, seats, matrices, scratch)
-    blocks = members, matrices, np.zeros(padded, np.float32)
     ridge, step = _RIDGE * objective.curvature + stiffness, _INVERTED // padded**2
+
+    def work(stop: int, counter: Ints) -> None:
+        invert((members, matrices, np.zeros(padded, np.float32)), ridge, stop, counter)
+
     for k in range(0, count, step):
-        invert(blocks, ridge, k, min(k + step, count))
-    return blocks
+        some = range(k, min(k + step, count))
+        share(objective.passes.crew, partial(work, some.stop), some)
+    return members, matrices, np.zeros(padded, np.float32)
 
 
 class Descent:

@@ -97,13 +97,13 @@ class Objective:
         return self.passes.bands(self.rows.springs)[1] / self._steepest
 
     def meanwhile(
-        self, own: Callable[[], Result], other: Callable[[], Second]
+        self, own: Callable[[], Result], other: Callable[[], Second], long: bool = False
     ) -> tuple[Result, Second]:
         """Make a call that passes over the matrix, and one that does not need it.
 
-        Where a pass is long, another thread makes the second.
+        Where a pass is long, or the second is `long`, another thread makes the second.
         """
-        crew = self.passes.crew
+        crew = self.crew if long else self.passes.crew
         return crew.beside(own, other) if crew else (own(), other())
 
     def forces(self) -> Reals:

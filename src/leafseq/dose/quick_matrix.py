@@ -1,6 +1,7 @@
 """The one copy of a dose matrix that searches work on, and passes over it."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,12 +10,11 @@ from leafseq_kernels.dose.passes import RUN, Screen, Terms, move, run_parts
 from leafseq_kernels.dose.strips import LARGEST, TOP, WIDE, Strips
 from leafseq_kernels.support.jit import Array, Ints, Reals
 
-from ..support.workers import Crew
+from ..support.workers import Crew, share
 from .matrix import DoseMatrix
 
 _STRIPS_A_PART, _MAX_PARTS = 2**18, 16  # Less work than that is not worth another thread.
 _MOST_PADDING = 2.5, 2**20  # Words that wide strips may take: for each entry, or in all.
-_TURNS = 4
 _NONE = np.zeros(0)
 
 
@@ -98,10 +98,7 @@ class Passes:
         gradients = self._gradients
         sums = self.dose, forces, self._values, gradients, self._listed
         job = self.strips, terms, screen, self._fluence, sums
-        if self.crew:
-            self.crew.share(run_parts, job, len(gradients), _TURNS)
-        else:
-            run_parts(*job, 0, len(gradients))
+        share(self.crew, partial(run_parts, *job), range(len(gradients)))
         total = gradients.sum(axis=0) if len(gradients) > 1 else gradients[0]
         gradient: Reals = total[: self._size].astype(np.float64).reshape(self.shape)
         return gradient

@@ -51,6 +51,8 @@ class Schedule:
     """The share of the schedule that a good start leaves out."""
     rescreen: int = 100
     """Rounds between looks at all voxels."""
+    long_moves: bool = False
+    """Whether a move is worth another thread even beside a short pass over the matrix."""
 
 
 class Round(NamedTuple):
@@ -101,7 +103,7 @@ class Splitting:
             if count % s.rescreen == 0:
                 self.objective.rescreen()
             slope, light = self.objective.meanwhile(
-                partial(self._gradient, ahead, besides), partial(follow, now)
+                partial(self._gradient, ahead, besides), partial(follow, now), s.long_moves
             )
             if light is None:
                 pace.tick(1)

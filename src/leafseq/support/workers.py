@@ -6,8 +6,14 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
+from queue import SimpleQueue
 from typing import Any, Self, TypeAlias, TypeVar
+
+import numpy as np
+
+from leafseq_kernels.support.jit import Ints
 
 from .clock import end_deadlines_on
 from .errors import InputError
@@ -18,6 +24,10 @@ Result = TypeVar("Result")
 Second = TypeVar("Second")
 
 _POLL = 0.1  # Seconds.
+
+_Requests: TypeAlias = SimpleQueue[Callable[[], None] | None]
+_partner: ContextVar[_Requests | None] = ContextVar("partner", default=None)
+"""Within one of two calls that run side by side: where the other's thread will look for work."""
 
 
 def worker_count(workers: Workers) -> int:
@@ -54,21 +64,13 @@ class Crew:
         self._cancelled.set()
         self.pool.shutdown()
 
-    def share(
-        self, function: Callable[..., None], job: tuple[Any, ...], parts: int, turns: int = 1
-    ) -> None:
-        """Cover the parts with calls of ``function(*job, start, stop)``, here and on idle threads.
-
-        With several `turns` for each thread, one that comes late still helps.
-        """
-        count = min(turns * self.count, parts)
-        waiting = iter([(k * parts // count, (k + 1) * parts // count) for k in range(count)])
-
-        def work() -> None:
-            for own in waiting:
-                function(*job, *own)
-
-        futures = self._offer([work] * (min(self.count, parts) - 1))
+    def share(self, work: Callable[[], None], most: int) -> None:
+        """Call `work` here and on idle threads, `most` times at most. The calls claim its parts."""
+        futures: list[Future[None]] = []
+        if most > 1 and (partner := _partner.get()):
+            futures.append(Future())
+            partner.put(partial(_fulfil, futures[0], work))
+        futures += self._offer([work] * (min(self.count, most) - 1 - len(futures)))
         work()
         for future in futures:
             if not future.cancel():
@@ -77,15 +79,65 @@ class Crew:
     def beside(
         self, own: Callable[[], Result], other: Callable[[], Second]
     ) -> tuple[Result, Second]:
-        """Make two calls: the second on another thread, if one is idle before the first ends."""
-        futures, result = self._offer([other]), own()
-        return result, futures[0].result() if futures and not futures[0].cancel() else other()
+        """Make two calls: the second on another thread, if one is idle before the first ends.
+
+        The thread that is done first helps with what the other shares.
+        """
+        ours: _Requests = SimpleQueue()
+        theirs: _Requests = SimpleQueue()
+        second: Future[Second] = Future()
+
+        def there() -> None:
+            _with_partner(theirs, partial(_fulfil, second, other))
+            _serve(ours)
+
+        def here() -> Result:
+            self._offer([there])
+            return own()
+
+        result = _with_partner(ours, here)
+        if second.cancel():
+            return result, other()
+        _serve(theirs)
+        return result, second.result()
 
     def _offer(self, calls: list[Callable[[], Result]]) -> list[Future[Result]]:
         futures: list[Future[Result]] = []
         with suppress(RuntimeError):  # The crew is being sent home.
             futures.extend(map(self.pool.submit, calls))
         return futures
+
+
+def _with_partner(requests: _Requests, call: Callable[[], Result]) -> Result:
+    try:
+        _partner.set(requests)
+        return call()
+    finally:
+        requests.put(None)
+        _partner.set(None)
+
+
+def _serve(requests: _Requests) -> None:
+    for request in iter(requests.get, None):
+        request()
+
+
+def _fulfil(future: Future[Result], call: Callable[[], Result]) -> None:
+    """Make the call unless it is cancelled. Even after Ctrl-C, nobody is left waiting for it."""
+    try:
+        if future.set_running_or_notify_cancel():
+            future.set_result(call())
+    except BaseException as error:
+        if not future.done():
+            future.set_exception(error)
+        if not isinstance(error, Exception):
+            raise
+
+
+def share(crew: Crew | None, kernel: Callable[[Ints], None], parts: range) -> None:
+    """Cover some parts with a kernel that claims them from a counter, on a crew if there is one."""
+    work = partial(kernel, np.array([parts.start], np.int64))
+    return crew.share(work, len(parts)) if crew else work()
 
 
 @contextmanager
@@ -156,8 +208,5 @@ def _helping(
         while not futures[k].done() and (mine := next(waiting, None)) is not None:
             if futures[mine].cancel():
                 futures[mine] = Future()
-                try:
-                    futures[mine].set_result(function(*tasks[mine]))
-                except Exception as error:
-                    futures[mine].set_exception(error)
+                _fulfil(futures[mine], partial(function, *tasks[mine]))
         yield _awaited(futures[k])
