@@ -3,6 +3,7 @@
 import importlib
 import time
 import timeit
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ import numpy as np
 import leafseq
 
 from .inputs import QUICK, clinical, field
+
+warnings.filterwarnings("ignore", "the rows are shifted")  # Most cases are, on most machines.
 
 
 class UnavailableError(Exception):

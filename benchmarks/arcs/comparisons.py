@@ -1,23 +1,20 @@
 """How an arc's cost grows with its sectors, and falls with a second worker."""
 
-import warnings
 from functools import cache, partial
 
 import leafseq
 
-from ..dose.phantom import phantom
+from ..dose.phantom import phantom_case
 from ..harness import limit, rival
 from ..inputs import QUICK
 
 
 @cache
 def synthetic_case(sectors):
-    dose, grid, goals = phantom(beams=sectors // (10 if QUICK else 1), voxel_mm=20 if QUICK else 6)
-    return leafseq.DoseCase(dose, grid, **goals)
+    return phantom_case(beams=sectors // (10 if QUICK else 1), voxel_mm=20 if QUICK else 6)
 
 
 def fitting(case, machine="truebeam", **options):
-    warnings.filterwarnings("ignore", "the rows are shifted")
     options = {"max_seconds": 90, "mu_per_unit": 4, "effort": 0.005 if QUICK else 1} | options
     return partial(leafseq.fit_arc, case, machine, **options)
 

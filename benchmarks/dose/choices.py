@@ -15,7 +15,7 @@ from leafseq.dose.beam_sets import equally_spaced
 from ..harness import over_seeds, print_row
 from ..inputs import EXAMPLES
 from .peers import bands_in_scipy
-from .phantom import phantom
+from .phantom import phantom_case
 
 
 def print_choice(name, case, count, seeds):
@@ -38,8 +38,7 @@ def main(paths):
         for count in (5, 7):
             print_choice(Path(path).stem, leafseq.read_dose_case(path), count, 3)
     for candidates in (36, 180, 360):
-        dose, grid, goals = phantom(beams=candidates, bixel_mm=10)
-        print_choice("synthetic", leafseq.DoseCase(dose, grid, **goals), 5, 1)
+        print_choice("synthetic", phantom_case(beams=candidates, bixel_mm=10), 5, 1)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import leafseq
 from ..harness import rival
 from ..inputs import EXAMPLES, QUICK
 from .peers import lbfgsb
-from .phantom import phantom
+from .phantom import phantom_case
 
 FIVE, SEVEN = [1, 9, 12, 16, 23], [0, 5, 10, 15, 20, 25, 30]
 EFFORT = 0.3 if QUICK else 1
@@ -15,8 +15,7 @@ EFFORT = 0.3 if QUICK else 1
 
 def example(name):
     if name == "synthetic":
-        dose, grid, goals = phantom(voxel_mm=12 if QUICK else 6)
-        return leafseq.DoseCase(dose, grid, **goals)
+        return phantom_case(voxel_mm=12 if QUICK else 6)
     return leafseq.read_dose_case(EXAMPLES / f"cshape_{name}.npz")
 
 

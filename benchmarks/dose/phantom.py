@@ -7,7 +7,7 @@ import leafseq
 
 
 def phantom(seed=0, beams=7, bixel_mm=5.0, voxel_mm=6.0):
-    """Return a dose case: a lumpy target that wraps an organ, a second organ, and the body."""
+    """Return the matrix, grid and goals of a lumpy target round an organ, another, and the body."""
     rng = np.random.default_rng(seed)
     axes = [np.arange(-half, half, voxel_mm) for half in (45, 100, 100)]
     z, y, x = (np.ravel(a) + rng.uniform(-1, 1, a.size) for a in np.meshgrid(*axes, indexing="ij"))
@@ -39,3 +39,8 @@ def phantom(seed=0, beams=7, bixel_mm=5.0, voxel_mm=6.0):
     grid = leafseq.BixelGrid(u, v, beam=beam, bixel_mm=bixel_mm, gantry_angles=angles)
     goals = {"lower": lower, "upper": upper, "weights": weights}
     return sparse.hstack(columns, format="csc") / 12, grid, goals
+
+
+def phantom_case(*args, **options):
+    dose, grid, goals = phantom(*args, **options)
+    return leafseq.DoseCase(dose, grid, **goals)

@@ -5,7 +5,6 @@ gradient.
 """
 
 import sys
-import warnings
 from functools import partial
 
 import numpy as np
@@ -20,7 +19,6 @@ ROWS += [("leaky", 0.3), ("leaky", 1)]
 
 
 def main(*path):
-    warnings.filterwarnings("ignore", "the rows are shifted")
     case = example_case(*path)
     print_row("`effort`", "Leaves", "Evaluations", "Objective: mean (range)", "Bound")
     print_row(*["---"] * 5)

@@ -2,7 +2,7 @@
 
 import leafseq
 
-from ..dose.phantom import phantom
+from ..dose.phantom import phantom, phantom_case
 from ..harness import OnField, grid
 from ..inputs import SWEEP
 from .comparisons import fitting
@@ -22,8 +22,7 @@ class FitForMachine:
     timeout = 300
 
     def setup(self, machine):
-        dose, bixels, goals = phantom(voxel_mm=9)
-        self.case = leafseq.DoseCase(dose, bixels, **goals)
+        self.case = phantom_case(voxel_mm=9)
         self.time_call(machine, 0.002)
 
     def time_call(self, machine, effort=0.1):

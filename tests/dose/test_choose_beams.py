@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from benchmarks.dose.phantom import phantom
+from benchmarks.dose.phantom import phantom_case
 from cases import DATA, interrupted_after, needs_data, seeds
 from leafseq import (
     BixelGrid,
@@ -38,8 +38,7 @@ def least_squares(case, beams):
 
 @cache
 def coarse():
-    dose, grid, goals = phantom(1, 18, bixel_mm=10, voxel_mm=9)
-    return DoseCase(dose, grid, **goals)
+    return phantom_case(1, 18, bixel_mm=10, voxel_mm=9)
 
 
 @given(seeds, st.integers(2, 5), st.sets(st.integers(0, 4), max_size=2))
@@ -111,8 +110,8 @@ def test_fit_dose_goes_on_from_a_choice_on_its_beams_alone(machine):
 @pytest.mark.compiled
 @pytest.mark.parametrize(("count", "workers"), [(4, 1), (9, 1), (9, 2)])
 def test_a_time_limit_and_ctrl_c_end_endless_work(count, workers):
-    dose, grid, goals = phantom(1, 24, bixel_mm=10, voxel_mm=9)
-    case, options = DoseCase(dose, grid, **goals), {"effort": 1e6, "workers": workers}
+    case = phantom_case(1, 24, bixel_mm=10, voxel_mm=9)
+    options = {"effort": 1e6, "workers": workers}
     early, later = (choose_beams(case, count, **options, time_limit=s) for s in (0, 0.5))
     assert len(early.beams) == len(later.beams) == count
     assert later.objective <= early.objective == pytest.approx(case.objective(early.fluence)[0])

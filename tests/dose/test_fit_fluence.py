@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 
-from benchmarks.dose.phantom import phantom
+from benchmarks.dose.phantom import phantom_case
 from cases import CONVEX, interrupted_after, seeds, small_case
 from fit_checker import convex_optimum, score
 from leafseq import (
@@ -29,8 +29,7 @@ from reference import legal_masks
 
 @cache
 def coarse(beams=12):
-    dose, grid, goals = phantom(1, beams, bixel_mm=10, voxel_mm=9)
-    return DoseCase(dose, grid, **goals)
+    return phantom_case(1, beams, bixel_mm=10, voxel_mm=9)
 
 
 def by_scipy(case, beams):

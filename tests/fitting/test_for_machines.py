@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.dose.phantom import phantom
+from benchmarks.dose.phantom import phantom_case
 from cases import seeds
 from dicom_plans import assert_within_limits, beams_of, sampled_fluence
 from fit_checker import score
@@ -120,8 +120,7 @@ def test_the_file_delivers_what_is_reported(tmp_path, seed, machine, count, budg
 
 @cache
 def coarse():
-    dose, grid, goals = phantom(0, 5, bixel_mm=10, voxel_mm=9)
-    return DoseCase(dose, grid, **goals)
+    return phantom_case(0, 5, bixel_mm=10, voxel_mm=9)
 
 
 @pytest.mark.compiled
