@@ -61,12 +61,12 @@ def test_seconds_of_two_layers_against_a_loop(seed):
         Layer(own.boundaries, *np.sort(rng.uniform(-50, 50, (2, 6, len(own.boundaries) - 1)), 0))
         for own in HALCYON.layers
     )
-    expected = 0
+    beam, expected = Beam("a", mu, turns.cumsum(), layers), 0
     for k in range(5):
         banks = (bank for own in layers for bank in (own.left, own.right))
         travel = max(abs(bank[k + 1] - bank[k]).max() for bank in banks)
+        assert beam.travel[k] == travel
         expected += max(abs(turns[k + 1]) / 12, (mu[k + 1] - mu[k]) * 60 / 800, travel / 50)
-    beam = Beam("a", mu, turns.cumsum(), layers)
     assert (beam.seconds(HALCYON), check(beam, HALCYON)) == (pytest.approx(expected), [])
 
 

@@ -164,6 +164,14 @@ class Beam(Caching):
         return np.zeros(len(self) - 1) if angles is None else shortest_turns(angles)
 
     @property
+    def travel(self) -> Reals:
+        """(k - 1,): the millimetres that the farthest leaf goes in each step."""
+        banks = (bank for layer in self.layers for bank in (layer.left, layer.right))
+        moves = (abs(np.diff(bank, axis=0)).max(axis=1) for bank in banks)
+        farthest: Reals = np.max([np.zeros(len(self) - 1), *moves], axis=0)
+        return farthest
+
+    @property
     def kind(self) -> str:
         """It is "arc" if any angle changes; else "sliding window", "step and shoot" or "static"."""
         if self.turns.any() or any(np.ndim(getattr(self, name)) for name in ANGLES):
@@ -220,9 +228,8 @@ class Beam(Caching):
             seconds = np.maximum(seconds, abs(self.turns) / machine.gantry_speed)
         elif self.turns.any():
             notify(f"{self.name}: {machine.name} has no gantry_speed, so turning takes no time")
-        for layer in self.layers if machine.leaf_speed else ():
-            travel = abs(np.diff(np.hstack([layer.left, layer.right]), axis=0)).max(axis=1)
-            seconds = np.maximum(seconds, travel / machine.leaf_speed)
+        if machine.leaf_speed:
+            seconds = np.maximum(seconds, self.travel / machine.leaf_speed)
         return seconds
 
     def seconds(self, machine: Machine | str) -> float:

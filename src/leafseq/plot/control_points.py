@@ -61,8 +61,7 @@ def plot_beams(beams: Sequence[Beam], machine: Machine | None) -> "Figure":
 def _curves(beam: Beam, seconds: Reals | None) -> list[tuple[str, Reals]]:
     """Return two named values for each step; NaN where there is none."""
     mu, degrees, unit = np.diff(beam.mu), abs(beam.turns), "MU" if beam.absolute else "share"
-    moves = [abs(np.diff(layer.device.positions, axis=0)).max(axis=(1, 2)) for layer in beam.layers]
-    travel = np.max([np.zeros(len(mu)), *moves], axis=0)
+    travel = beam.travel
 
     def ratio(above: Reals, below: Reals) -> Reals:
         return above / np.where(below > 0, below, np.nan)
