@@ -220,6 +220,13 @@ def test_any_plan_survives_a_round_trip(tmp_path, seed):
         assert read_plan(tmp_path / "a.dcm") == plan
 
 
+def test_two_pairs_of_jaws_on_one_axis_become_one_and_that_is_named(file, tmp_path):
+    plan = read_plan(file([beam([(0, {"X": [-8, 8], "ASYMX": [-3, 20]}), (1, {})])]))
+    assert plan.beams[0].jaws[:, :2].tolist() == [[-3, 8]] * 2
+    with pytest.warns(FileNotice, match="lacks: the second pair of jaws of beam 1"):
+        write_dicom(tmp_path / "a.dcm", plan)
+
+
 def test_what_is_not_kept_is_named_and_a_machine_must_deliver_it(file, tmp_path):
     own = arc([0, 9], ["CW", None], NumberOfWedges=1)
     own.ControlPointSequence[0].NominalBeamEnergy, own.ControlPointSequence[1].NominalBeamEnergy = (

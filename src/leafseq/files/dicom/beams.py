@@ -56,7 +56,9 @@ def read_beam(item: Any, name: str, meterset: float | None) -> tuple[Beam, list[
     labels = (label for label, device in labelled if device.boundaries is not None)
     layers = (replace(own, label=label) for own, label in zip(beam.layers, labels, strict=True))
     table = (points.numbers(keyword) for keyword in _TABLE)
+    jaws = [device.axis for device in devices if device.boundaries is None]
     besides = {
+        "second pair of jaws": len(set(jaws)) < len(jaws),
         "changes of energy": energies is not None and np.ptp(energies),
         "moves of the isocentre": places and np.ptp([*places.values()], axis=0).max() > 1e-3,
         "table position": any(own is not None and own.any() for own in table),
