@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import gc
 import signal
 import threading
 from pathlib import Path
@@ -111,15 +112,21 @@ fit_options = st.fixed_dictionaries(
 
 @contextlib.contextmanager
 def interrupted_after(seconds):
-    """Press Ctrl-C during the block, which must let it out."""
+    """Press Ctrl-C during the block, which must let it out.
+
+    No garbage is collected meanwhile: Python drops an interrupt that lands in a collection's
+    callback, and Hypothesis installs one.
+    """
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
     try:
+        gc.disable()
         timer.start()
         with pytest.raises(KeyboardInterrupt):
             yield
     finally:
         timer.cancel()
+        gc.enable()
         signal.signal(signal.SIGINT, previous)
 
 
