@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from ..files.checking import check
 from ..support.notices import plain
+from ..support.spelling import counted
 from .inputs import read_machine
 
 
@@ -17,6 +18,6 @@ def run_check(args: Namespace) -> tuple[str, int]:
     if args.json:
         text = json.dumps({"machine": machine.name, "violations": list(map(asdict, found))})
     else:
-        count = f"{len(found) or 'No'} violation{'s' * (len(found) != 1)}"
+        count = counted(len(found), "violation") if found else "No violations"
         text = "\n".join(map(plain, [*map(str, found), f"{count} of {machine.name}'s limits."]))
     return text, int(bool(found))

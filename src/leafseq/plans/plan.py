@@ -9,6 +9,7 @@ from ..machine.machine import Machine
 from ..support.errors import InputError
 from ..support.options import whole_number
 from ..support.results import ByValue
+from ..support.spelling import counted
 from .beam import Beam
 
 
@@ -58,4 +59,4 @@ class Plan(ByValue):
 
     def __repr__(self) -> str:
         mu = f"{self.mu:.6g} MU" if all(beam.absolute for beam in self.beams) else "no MU"
-        return f"Plan({len(self)} beam{'s' * (len(self) > 1)}, {mu})"
+        return f"Plan({counted(len(self), 'beam')}, {mu})"

@@ -7,6 +7,7 @@ from ..machine.field import Delivery
 from ..machine.placed import PlacedApertures
 from ..machine.trajectory import Trajectory
 from ..support.extras import require
+from ..support.spelling import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,10 +34,6 @@ def units_at(figure: "Figure", x: float, y: float, wide: float, high: float) -> 
     """Return the transform that puts the unit square where `add_box` would, without slow axes."""
     inches = require("matplotlib.transforms", "plot").Affine2D().scale(wide, high).translate(x, y)
     return inches.scale(*1 / figure.get_size_inches()) + figure.transFigure
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + "s" * (count != 1)
 
 
 def short(value: Any) -> str:

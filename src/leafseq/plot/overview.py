@@ -13,6 +13,7 @@ from ..machine.trajectory import Trajectory
 from ..support.errors import InputError
 from ..support.extras import require
 from ..support.notices import plain
+from ..support.spelling import counted
 from .beams_eye import (
     PITCH,
     angles,
@@ -25,7 +26,7 @@ from .beams_eye import (
     window_of,
 )
 from .control_points import plot_beams
-from .drawing import AS_TYPED, add_box, counted, describe, new_figure, short, units_at
+from .drawing import AS_TYPED, add_box, describe, new_figure, short, units_at
 from .trajectory import draw_paths, spaced_rows
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Name an option as its user knows it: as a flag on the command line, else as an argument."""
+"""Spell for the user: an option as a flag or an argument, as they know it; a noun by its count."""
 
 import contextlib
 from collections.abc import Collection, Iterator
@@ -39,3 +39,7 @@ def spelled(name: str, value: object = None) -> str:
 def either(flag: str, argument: str) -> str:
     """Return the wording for the command line, or that for the API."""
     return argument if _flags.get() is None else flag
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
